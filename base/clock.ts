@@ -1,0 +1,50 @@
+import timers from 'node:timers'
+import { runInNewContext } from 'node:vm'
+
+export interface Timer {
+  cancel(): void
+}
+
+/** All time is read through a clock, so that simulations and tests can supply their own. */
+export interface Clock {
+  /** Milliseconds since the Unix epoch. */
+  now(): number
+  /** Calls `callback` once, no sooner than `delayMs` from now. A timer never keeps the process alive. */
+  setTimer(delayMs: number, callback: () => void): Timer
+}
+
+// A test runner's fake timers replace the globals, and some patch `node:timers` too. The real ones are taken here, once.
+const { setTimeout, clearTimeout, setImmediate } = timers
+const isNative = Function.prototype.toString.call(Date.now).includes('[native code]') && Date.now.name === 'now'
+const now: () => number = isNative ? Date.now : runInNewContext('Date.now')
+
+/** Node fires a longer timeout at once. */
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1
+
+export const realClock: Clock = {
+  now,
+  setTimer(delayMs: number, callback: () => void): Timer {
+    let timeout: NodeJS.Timeout
+    const arm = (remainingMs: number): void => {
+      const stepMs = Math.min(remainingMs, LONGEST_TIMEOUT_MS)
+      timeout = setTimeout(stepMs < remainingMs ? () => arm(remainingMs - stepMs) : callback, stepMs).unref()
+    }
+    arm(Math.max(0, delayMs))
+    return { cancel: () => clearTimeout(timeout) }
+  },
+}
+
+/** Runs `callback` after the I/O that is ready now has been handled. Use it instead of the global `setImmediate`. */
+export function afterPendingIo(callback: () => void): void {
+  setImmediate(callback)
+}
+
+/** Lets other work run in the middle of a long job. */
+export function yieldToIo(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve))
+}
+
+/** Waits in real time, and keeps the process alive meanwhile. */
+export function sleep(delayMs: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, delayMs))
+}

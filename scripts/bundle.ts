@@ -1,0 +1,50 @@
+import { chmodSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { build } from 'rolldown'
+
+const root = fileURLToPath(new URL('..', import.meta.url))
+
+const libraries = {
+  index: 'index',
+  protocol: 'broker/protocol/index',
+  storage: 'storage/index',
+}
+
+/**
+ * Builds the package into `directory`.
+ *
+ * There is one CommonJS build, and ES modules reach it through thin wrappers. Both kinds of caller then share one copy
+ * of each class, Jest loads it without flags, and Node loads it faster than it would the same code as ES modules.
+ */
+export async function bundle(directory: string): Promise<void> {
+  rmSync(directory, { recursive: true, force: true })
+  const entries = Object.entries({ ...libraries, cli: 'bin/odradek' })
+  const { output } = await build({
+    cwd: root,
+    input: Object.fromEntries(entries.map(([name, path]) => [name, `${path}.ts`])),
+    platform: 'node',
+    transform: { target: 'node20' },
+    external: /^(?![./]|[A-Za-z]:|\0)/,
+    output: {
+      dir: directory,
+      format: 'cjs',
+      strict: true,
+      dynamicImportInCjs: false,
+      chunkFileNames: 'chunks/[name].js',
+    },
+  })
+  writeFileSync(join(directory, 'package.json'), '{ "type": "commonjs" }\n')
+  chmodSync(join(directory, 'cli.js'), 0o755)
+
+  for (const [name, path] of Object.entries(libraries)) {
+    const chunk = output.find((file) => file.fileName === `${name}.js`)
+    if (chunk?.type !== 'chunk') throw new Error(`The bundler wrote no ${name}.js`)
+    const wrapper = [
+      "import { createRequire } from 'node:module'",
+      `export const { ${chunk.exports.join(', ')} } = createRequire(import.meta.url)('./${name}.js')`,
+    ]
+    writeFileSync(join(directory, `${name}.mjs`), `${wrapper.join('\n')}\n`)
+    writeFileSync(join(directory, `${name}.d.mts`), `export * from './types/${path}.js'\n`)
+  }
+}

@@ -1,0 +1,117 @@
+import type { Logger } from '../base/logger.js'
+import type { StorageError } from './storage-error.js'
+
+/** Names a log. Opaque to a store: any string of 1 to 255 bytes of UTF-8. */
+export type LogId = string
+
+/** Opaque bytes that cover the offsets from `firstOffset` to `lastOffset`, both included. */
+export interface Batch {
+  readonly firstOffset: number
+  readonly lastOffset: number
+  /** Any safe integer; -1 when the records carry no time. */
+  readonly maxTimestamp: number
+  readonly bytes: Uint8Array
+}
+
+/** A batch for the end of a log: `firstOffset` is at or past the log's end offset. The first append creates the log. */
+export interface Append extends Batch {
+  readonly log: LogId
+}
+
+/** Puts a value, or with `null` deletes the key. A key is any well-formed string of 1 to 262,144 bytes of UTF-8. */
+export interface MetadataWrite {
+  readonly key: string
+  readonly value: Uint8Array | null
+}
+
+/**
+ * Raises a log's start offset to `offset`, which is at most its end offset. Batches that end before it are gone; one
+ * that straddles it stays whole. A lower offset than the current start, or an unknown log, changes nothing.
+ */
+export interface Trim {
+  readonly log: LogId
+  readonly offset: number
+}
+
+/**
+ * Removes the batches that lie in [`fromOffset`, `toOffset`) and puts `batches`, which lie in that range in order, in
+ * their place. No stored batch straddles either bound. The log's start and end offsets stay as they are: new batches
+ * that end before the start offset are left out, and an unknown log changes nothing.
+ */
+export interface Replacement {
+  readonly log: LogId
+  readonly fromOffset: number
+  readonly toOffset: number
+  readonly batches: readonly Batch[]
+}
+
+/** One atomic change. Its parts apply in the order of the fields here, and each list in its own order. */
+export interface Change {
+  readonly appends?: readonly Append[]
+  readonly metadata?: readonly MetadataWrite[]
+  readonly replacements?: readonly Replacement[]
+  readonly trims?: readonly Trim[]
+  /** Logs to forget, offsets and all. */
+  readonly drops?: readonly LogId[]
+}
+
+export interface LogState {
+  /** The highest offset trimmed to, or 0. */
+  readonly startOffset: number
+  /** One past the last offset ever appended. An emptied log keeps it. */
+  readonly endOffset: number
+  /**
+   * The bytes of the batches held, and 0 when there are none. After a trim, an engine with a sparse index may still
+   * count trimmed batches that share an index entry with the first batch held.
+   */
+  readonly sizeBytes: number
+  /** At least the greatest timestamp held, and exactly that if nothing was trimmed or replaced. -1 when empty. */
+  readonly maxTimestamp: number
+}
+
+/** What a store holds when it opens. The maps are the caller's own. */
+export interface Contents {
+  readonly metadata: Map<string, Uint8Array>
+  readonly logs: Map<LogId, LogState>
+}
+
+export interface OpenOptions {
+  /** Hears about recovery, such as a torn tail that was cut, and about failures of background work. */
+  readonly logger?: Logger
+  /** Called at most once for each `open`, if the store stops being usable with no commit to report it. */
+  readonly onLost?: (error: StorageError) => void
+}
+
+/**
+ * Keeps bytes under offsets and keys, and knows nothing of Kafka. Every promise made here is a test in the
+ * conformance suite. Failures reject with a `StorageError`.
+ */
+export interface Store {
+  /** Takes ownership, recovers, and returns what is stored. After `close`, or a failed `open`, it may be called again. */
+  open(options?: OpenOptions): Promise<Contents>
+
+  /**
+   * Stores all of a change or none of it. Commits may overlap in time: they become durable, and resolve, in call order.
+   * One that fails may or may not be stored, and no later one succeeds until the store is closed and opened again.
+   *
+   * The caller leaves the change and its bytes alone until the commit settles, and may overwrite them afterwards: a
+   * store copies what it keeps.
+   */
+  commit(change: Change): Promise<void>
+
+  /**
+   * Whole batches in order, from the first that ends at or past `offset` (replacements leave gaps), as many as fit in
+   * `maxBytes`. The first may exceed `maxBytes`; otherwise a consumer could stall for ever. Empty only when there is no
+   * such batch, or no such log.
+   *
+   * It sees every commit that has resolved, and none that could still be lost. The bytes never change afterwards, and
+   * the caller does not change them.
+   */
+  read(log: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]>
+
+  /** The first offset of the first batch that ends at or past `fromOffset` and whose `maxTimestamp` is at least `timestamp`. */
+  findTimestamp(log: LogId, timestamp: number, fromOffset: number): Promise<number | undefined>
+
+  /** Lets commits in flight settle, then gives up ownership and every handle and timer. Safe to call twice. */
+  close(): Promise<void>
+}
