@@ -7,6 +7,9 @@ export type Framing = (typeof FRAMINGS)[number]
 /** Schema text under the relative path it has, or would have, in a schema directory. */
 export type SchemaFiles = Readonly<Record<string, string>>
 
+/** Schemas given in code, by file name: text, or for JSON Schema and Avro the parsed schema. */
+export type InlineSchemas = Readonly<Record<string, string | object>>
+
 /** The compiled schema of a topic's keys or values. */
 export interface SideSchema {
   readonly format: SchemaFormat

@@ -1,0 +1,28 @@
+export interface SchemaFault {
+  readonly file: string
+  /** Counted from 1. Absent when the fault is not on any one line. */
+  readonly line?: number
+  readonly reason: string
+}
+
+export function describeFault({ file, line, reason }: SchemaFault): string {
+  return line === undefined ? `${file}: ${reason}` : `${file}:${line}: ${reason}`
+}
+
+/** Schemas that cannot be read or compiled. The message has one `file:line: reason` for each fault. */
+export class SchemaError extends Error {
+  override readonly name = 'SchemaError'
+
+  constructor(readonly faults: readonly SchemaFault[]) {
+    super(faults.map(describeFault).join('\n'))
+  }
+}
+
+/** A value or payload that does not fit its schema. The message starts with the path, as in `value/age must be >= 0`. */
+export class PayloadError extends Error {
+  override readonly name = 'PayloadError'
+}
+
+export function schemaFault(file: string, line: number | undefined, reason: string): SchemaError {
+  return new SchemaError([{ file, line, reason }])
+}
