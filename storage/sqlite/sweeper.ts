@@ -1,0 +1,118 @@
+import type Sqlite from 'better-sqlite3'
+import { afterPendingIo, realClock, type Timer } from '../../base/clock.js'
+
+const SLICE_ROWS = 1000
+const SLICE_BYTES = 4 * 1024 ** 2
+const SLICE_PAGES = 256
+const MIN_FREE_PAGES = 32
+const RETRY_DELAY_MS = 5000
+
+/**
+ * Deletes dead batches and shrinks the file, a slice each turn of the event loop. What is dead follows from the `logs`
+ * table alone, so a sweep that is cut short goes on at the next start.
+ */
+export class Sweeper {
+  readonly #database: Sqlite.Database
+  readonly #onError: (error: unknown) => void
+  readonly #logs: Set<number>
+  readonly #deadBatches: Sqlite.Statement<[number], { id: number; sizeBytes: number }>
+  readonly #deleteBatch: Sqlite.Statement<[number]>
+  readonly #subtractSize: Sqlite.Statement<[number, number]>
+  readonly #deleteIfDropped: Sqlite.Statement<[number]>
+  #isScheduled = false
+  #isShrinking = false
+  #isStopped = false
+  #retry: Timer | undefined
+
+  constructor(database: Sqlite.Database, onError: (error: unknown) => void) {
+    this.#database = database
+    this.#onError = onError
+    this.#deadBatches = database.prepare(`
+      SELECT batches.id, batches.size_bytes AS sizeBytes FROM logs JOIN batches ON log = logs.id
+      WHERE logs.id = ? AND last_offset < start_offset ORDER BY last_offset LIMIT ${SLICE_ROWS}`)
+    this.#deleteBatch = database.prepare('DELETE FROM batches WHERE id = ?')
+    this.#subtractSize = database.prepare('UPDATE logs SET size_bytes = size_bytes - ? WHERE id = ?')
+    this.#deleteIfDropped = database.prepare('DELETE FROM logs WHERE id = ? AND name IS NULL')
+    const unswept = database.prepare<[], number>(`
+      SELECT id FROM logs
+      WHERE name IS NULL OR EXISTS (SELECT 1 FROM batches WHERE log = logs.id AND last_offset < start_offset)`)
+    this.#logs = new Set(unswept.pluck().all())
+  }
+
+  /** Starts sweeping, with these rows of `logs` added to the work. */
+  wake(logs: readonly number[] = []): void {
+    for (const log of logs) this.#logs.add(log)
+    if (this.#isScheduled) return
+    this.#isScheduled = true
+    afterPendingIo(() => this.#run())
+  }
+
+  stop(): void {
+    this.#isStopped = true
+    this.#retry?.cancel()
+  }
+
+  #run(): void {
+    this.#isScheduled = false
+    this.#retry?.cancel()
+    if (this.#isStopped) return
+    try {
+      if (this.#logs.size > 0) this.#deleteSlice()
+      else if (!this.#shrinkSlice()) return
+      this.wake()
+    } catch (error) {
+      this.#retry = realClock.setTimer(RETRY_DELAY_MS, () => this.wake())
+      this.#onError(error)
+    }
+  }
+
+  #deleteSlice(): void {
+    const finished: number[] = []
+    this.#database.transaction((): void => {
+      const budget = { rows: SLICE_ROWS, bytes: SLICE_BYTES }
+      for (const log of this.#logs) {
+        if (!this.#deleteFrom(log, budget)) break
+        this.#deleteIfDropped.run(log)
+        finished.push(log)
+      }
+    })()
+    for (const log of finished) this.#logs.delete(log)
+  }
+
+  /** Returns whether the log was cleared with budget to spare. */
+  #deleteFrom(log: number, budget: { rows: number; bytes: number }): boolean {
+    const isSpent = (): boolean => budget.rows <= 0 || budget.bytes <= 0
+    let freedBytes = 0
+    for (const { id, sizeBytes } of this.#deadBatches.all(log)) {
+      if (isSpent()) break
+      this.#deleteBatch.run(id)
+      freedBytes += sizeBytes
+      budget.rows--
+      budget.bytes -= sizeBytes
+    }
+    if (freedBytes > 0) this.#subtractSize.run(freedBytes, log)
+    const isCleared = !isSpent()
+    // Looking at a log costs about as much as a row, even if nothing in it is dead.
+    budget.rows--
+    return isCleared
+  }
+
+  /** Returns whether there is more to do. */
+  #shrinkSlice(): boolean {
+    const freePages = this.#count('freelist_count')
+    // Under steady retention new batches soon fill a few free pages, and moving pages would only add writes.
+    this.#isShrinking ||= freePages >= Math.max(MIN_FREE_PAGES, this.#count('page_count') / 4)
+    if (!this.#isShrinking) return false
+    this.#database.exec(`PRAGMA incremental_vacuum(${SLICE_PAGES})`)
+    const remaining = this.#count('freelist_count')
+    if (remaining > 0 && remaining < freePages) return true
+    this.#isShrinking = false
+    // The file itself gets shorter only at a checkpoint.
+    this.#database.pragma('wal_checkpoint(TRUNCATE)')
+    return false
+  }
+
+  #count(pragma: string): number {
+    return Number(this.#database.pragma(pragma, { simple: true }))
+  }
+}
