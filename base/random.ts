@@ -22,3 +22,6 @@ export function randomBytes(random: Random, length: number): Buffer {
   for (let index = 0; index < length; index++) bytes[index] = random() * 256
   return bytes
 }
+
+/** Taken once, since a user's test may replace `Math.random` with a constant. */
+export const realRandom: Random = Math.random
