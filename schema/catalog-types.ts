@@ -20,15 +20,18 @@ export interface SideSchema {
 
   /**
    * Why `bytes[start..end)` is not a valid payload, such as `value/age must be >= 0`, or undefined if it is one.
-   * It never throws, and its work is bounded by the payload's size.
+   * A key whose schema is a string passes as plain UTF-8 too. It never throws, and its work is bounded by the payload's size.
    */
   check(bytes: Buffer, start: number, end: number, framing: Framing): string | undefined
 
   /** Turns a JSON value, whose large integers may be bigints, into a payload. Throws a `PayloadError` naming the field. */
   encode(value: unknown, framing: Framing): Buffer
 
-  /** The reverse of `encode`, for a payload under any framing. Throws a `PayloadError`. */
-  decode(payload: Buffer): unknown
+  /**
+   * The reverse of `encode`, for a payload under any framing. Throws a `PayloadError`.
+   * Where bytes are both a plain-text key and an Avro datum, any `framing` but `auto` reads them as the datum.
+   */
+  decode(payload: Buffer, framing?: Framing): unknown
 }
 
 export interface TopicSchemas {

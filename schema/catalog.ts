@@ -1,0 +1,110 @@
+import { type Clock, realClock, type Timer } from '../base/clock.js'
+import { messageOf } from '../base/errors.js'
+import type { Logger } from '../base/logger.js'
+import type { InlineSchemas, SchemaCatalog, TopicSchemas } from './catalog-types.js'
+import type { SchemaTexts } from './references.js'
+import { describeFault, SchemaError } from './schema-error.js'
+import { openSource, type SchemaSource } from './source.js'
+import { TopicTable } from './topic-table.js'
+
+/** Polling, because change events miss bind mounts, network disks, swapped links and a re-created directory. */
+const POLL_INTERVAL_MS = 500
+
+/** A change counts once two readings this far apart agree, so that a save in progress is not taken for the result. */
+const SETTLE_MS = 200
+
+export interface CatalogOptions {
+  readonly logger: Logger
+  /** Whether to pick up changes until `close`. Off by default. */
+  readonly watch?: boolean
+  readonly clock?: Clock
+}
+
+/** Compiles every schema at `location`. Throws a `SchemaError` that lists all faults, or a `UsageError`. */
+export async function openCatalog(location: string | InlineSchemas, options: CatalogOptions): Promise<SchemaCatalog> {
+  const source = await openSource(location)
+  const texts = await source.read()
+  const table = new TopicTable()
+  const faults = await table.update(texts)
+  if (faults.length > 0) throw new SchemaError(faults)
+  const isWatched = options.watch && source.canChange
+  const watcher = isWatched ? new Watcher(source, table, texts, options.logger, options.clock ?? realClock) : undefined
+  return {
+    forTopic: (topic: string): TopicSchemas | undefined => table.topics.get(topic),
+    topics: (): string[] => [...table.topics.keys()].sort(),
+    close: async (): Promise<void> => watcher?.close(),
+  }
+}
+
+class Watcher {
+  private timer: Timer
+  private polling: Promise<void> | undefined
+  private isClosed = false
+  private unsettled: SchemaTexts | undefined
+  private outage: string | undefined
+
+  constructor(
+    private readonly source: SchemaSource,
+    private readonly table: TopicTable,
+    private applied: SchemaTexts,
+    private readonly logger: Logger,
+    private readonly clock: Clock,
+  ) {
+    this.timer = this.schedule()
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true
+    this.timer.cancel()
+    await this.polling
+  }
+
+  private schedule(): Timer {
+    return this.clock.setTimer(this.unsettled ? SETTLE_MS : POLL_INTERVAL_MS, () => {
+      this.polling = this.poll()
+    })
+  }
+
+  private async poll(): Promise<void> {
+    const previous = this.unsettled
+    this.unsettled = undefined
+    try {
+      const texts = await this.source.read()
+      if (this.outage !== undefined) this.logger.info('The schema location can be read again')
+      this.outage = undefined
+      if (previous && haveSameTexts(previous, texts)) await this.apply(texts)
+      else if (!haveSameTexts(this.applied, texts)) this.unsettled = texts
+    } catch (error) {
+      const reason = messageOf(error)
+      if (reason !== this.outage) this.logger.error(`${reason}. The schemas last read stay in force.`)
+      this.outage = reason
+    }
+    if (!this.isClosed) this.timer = this.schedule()
+  }
+
+  private async apply(texts: SchemaTexts): Promise<void> {
+    const before = this.table.topics
+    const faults = await this.table.update(texts)
+    const after = this.table.topics
+    this.applied = texts
+    for (const fault of faults) this.logger.error(`A schema change was not applied: ${describeFault(fault)}`)
+    for (const [topic, schemas] of after) {
+      if (schemas === before.get(topic)) continue
+      if (schemas.broken === undefined) this.logger.info('Loaded the schema of a topic', { topic })
+      else this.logger.warn('A topic refuses writes until its schema is fixed', { topic })
+    }
+    for (const topic of before.keys()) {
+      if (!after.has(topic)) this.logger.warn('A topic no longer has a schema, and accepts any record', { topic })
+    }
+  }
+}
+
+function haveSameTexts(a: SchemaTexts, b: SchemaTexts): boolean {
+  if (a.size !== b.size) return false
+  for (const [file, text] of a) {
+    const other = b.get(file)
+    const isSameFault = typeof text === 'object' && typeof other === 'object' && text.reason === other.reason
+    if (text !== other && !isSameFault) return false
+  }
+  return true
+}
