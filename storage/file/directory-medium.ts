@@ -1,0 +1,255 @@
+import { join } from 'node:path'
+import { messageOf } from '../../base/errors.js'
+import type { Medium, MediumListener, Placement, SegmentDraft } from '../log/medium.js'
+import type { StorageError } from '../storage-error.js'
+import { damagedFile, diskError, isFull } from './file-errors.js'
+import { readFile, replaceFile, writeAll } from './file-io.js'
+import type { FileSystem, Lock } from './file-system.js'
+import {
+  CHECKPOINT,
+  decodeMarker,
+  encodeMarker,
+  FILE_HEADER_BYTES,
+  fileHeader,
+  MARKER,
+  type Marker,
+  RESERVE,
+  segmentsAmong,
+} from './layout.js'
+import { type Recovered, recover } from './recovery.js'
+import { Reserve } from './reserve.js'
+import { SegmentFiles } from './segment-files.js'
+import { WalWriter } from './wal-writer.js'
+
+export interface DirectorySettings {
+  /** Whether a commit waits for `fdatasync`. */
+  readonly sync: boolean
+  readonly maxReadHandles: number
+  readonly reserveBytes: number
+}
+
+export async function openDirectory(
+  fs: FileSystem,
+  settings: DirectorySettings,
+  listener: MediumListener,
+): Promise<Medium> {
+  let lock: Lock | undefined
+  let files: SegmentFiles | undefined
+  try {
+    await fs.create()
+    // Before the lock, which adds a file: a newer format is refused untouched.
+    await readMarker(fs, await fs.list())
+    lock = await fs.lock(listener.logger)
+    const names = await fs.list()
+    const marker = (await readMarker(fs, names)) ?? (await createMarker(fs, names))
+    files = new SegmentFiles(fs, marker.salt, segmentsAmong(names), settings.maxReadHandles)
+    const recovered = await recover(fs, files, marker, names, listener)
+    const medium = new DirectoryMedium({ fs, files, lock, marker, settings, listener }, recovered)
+    await medium.start(segmentsAmong(names).size > 0 && !names.includes(RESERVE))
+    return medium
+  } catch (error) {
+    await files?.close()
+    await lock?.release()
+    throw diskError(fs.path, error)
+  }
+}
+
+export async function readMarker(fs: FileSystem, names: readonly string[]): Promise<Marker | undefined> {
+  if (!names.includes(MARKER)) return undefined
+  return decodeMarker(await readFile(fs, MARKER, 0, 4096), join(fs.path, MARKER))
+}
+
+export async function newSalt(): Promise<number> {
+  const { randomInt } = await import('node:crypto')
+  // Never zero, which is what a lost page reads as.
+  return randomInt(2 ** 24, 2 ** 32)
+}
+
+/** Only files with our own names are ever touched, so other files in the directory are in no danger. */
+async function createMarker(fs: FileSystem, names: readonly string[]): Promise<Marker> {
+  if (names.includes(MARKER)) throw damagedFile(fs.path, MARKER, 0)
+  if (names.includes(CHECKPOINT) || segmentsAmong(names).size > 0) {
+    throw damagedFile(fs.path, MARKER, 0, 'is missing, and is needed')
+  }
+  const marker = { salt: await newSalt(), syncedSequence: 0 }
+  await replaceFile(fs, MARKER, encodeMarker(marker))
+  return marker
+}
+
+interface Parts {
+  readonly fs: FileSystem
+  readonly files: SegmentFiles
+  readonly lock: Lock
+  readonly marker: Marker
+  readonly settings: DirectorySettings
+  readonly listener: MediumListener
+}
+
+class DirectoryMedium implements Medium {
+  readonly maxAppendsInFlight = 1
+  readonly salt: number
+  private readonly parts: Parts
+  private readonly wal: WalWriter
+  private readonly reserve: Reserve
+  private backgroundSync: Promise<unknown> | undefined
+
+  constructor(parts: Parts, recovered: Recovered) {
+    this.parts = parts
+    this.salt = parts.marker.salt
+    this.wal = new WalWriter(parts.fs, parts.files, recovered, parts.listener.onLost)
+    this.reserve = new Reserve(parts.fs, parts.settings.reserveBytes, recovered.checkpointBytes)
+  }
+
+  get syncedSequence(): number {
+    return this.wal.syncedSequence
+  }
+
+  get openSegment(): number | undefined {
+    return this.wal.segment
+  }
+
+  get isShortOfRoom(): boolean {
+    return !this.reserve.isHeld
+  }
+
+  /** A full disk does not stop the store from opening. These steps are tried again before a commit that needs them. */
+  async start(wasFull: boolean): Promise<void> {
+    try {
+      await this.wal.prove()
+      // Otherwise the cleaner has the room first.
+      if (!wasFull) await this.reserve.take()
+    } catch (error) {
+      if (!isFull(error)) throw error
+      await this.reserve.giveUp()
+      this.parts.listener.logger.warn('The disk is full: records can be read and deleted, but not added', {
+        directory: this.parts.fs.path,
+      })
+    }
+  }
+
+  append(bytes: Buffer, sequence: number, grows: boolean): Placement | Promise<Placement> {
+    const isReady = this.wal.isReady && (this.reserve.isHeld || !grows)
+    if (!isReady || this.parts.settings.sync) return this.appendAndWait(bytes, sequence, grows)
+    try {
+      return this.wal.write(bytes, sequence)
+    } catch (error) {
+      return this.guard(() => this.writeInReserve(error, bytes, sequence, grows))
+    }
+  }
+
+  seal(): void {
+    this.wal.seal()
+    // Nobody waits for this sync. Its failure reaches the listener.
+    this.backgroundSync = Promise.allSettled([this.wal.sync(), this.backgroundSync]).then(() => undefined)
+  }
+
+  read(segment: number, position: number, length: number): Promise<Buffer> {
+    return this.parts.files.read(segment, position, length)
+  }
+
+  damaged(segment: number, position: number): StorageError {
+    return this.parts.files.damaged(segment, position)
+  }
+
+  async createSegment(): Promise<SegmentDraft> {
+    const { fs, files } = this.parts
+    const segment = files.allocate('data')
+    const file = await this.guard(() => fs.open(files.nameOf(segment), 'create'))
+    let end = FILE_HEADER_BYTES
+    let closed: Promise<void> | undefined
+    const close = (): Promise<void> => {
+      closed ??= file.close()
+      return closed
+    }
+    return {
+      segment,
+      write: async (bytes) => {
+        const position = end
+        end += bytes.length
+        await this.guard(() => writeAll(file, bytes, position))
+        return position
+      },
+      finish: () =>
+        this.guard(async () => {
+          await writeAll(file, fileHeader(this.salt), 0)
+          await file.sync()
+          await close()
+          await fs.sync()
+        }),
+      discard: () => this.guard(() => close().finally(() => files.remove(segment))),
+    }
+  }
+
+  publishCheckpoint(records: Iterable<Buffer>): Promise<void> {
+    return this.guard(async () => {
+      await this.wal.sync()
+      this.reserve.checkpointBytes = await replaceFile(this.parts.fs, CHECKPOINT, [fileHeader(this.salt)], records)
+    })
+  }
+
+  release(segments: readonly number[]): Promise<void> {
+    return this.guard(async () => {
+      for (const segment of segments) await this.parts.files.remove(segment)
+      if (this.reserve.isHeld) await this.reserve.take()
+    })
+  }
+
+  async close(): Promise<void> {
+    const { fs, files, lock, marker, listener } = this.parts
+    const attempt = async (step: () => Promise<unknown>): Promise<void> => {
+      try {
+        await step()
+      } catch (error) {
+        listener.logger.warn('The store did not close cleanly', { directory: fs.path, error: messageOf(error) })
+      }
+    }
+    await this.backgroundSync
+    await attempt(() => this.wal.sync())
+    await attempt(() => this.wal.close())
+    const { salt, syncedSequence } = this
+    if (syncedSequence > marker.syncedSequence) {
+      await attempt(() => replaceFile(fs, MARKER, encodeMarker({ salt, syncedSequence })))
+    }
+    await files.close()
+    await attempt(() => lock.release())
+  }
+
+  private async appendAndWait(bytes: Buffer, sequence: number, grows: boolean): Promise<Placement> {
+    try {
+      if (grows && !this.reserve.isHeld) await this.reserve.take()
+      let placement: Placement
+      try {
+        if (!this.wal.isReady) await this.wal.prepare()
+        placement = this.wal.write(bytes, sequence)
+      } catch (error) {
+        placement = await this.writeInReserve(error, bytes, sequence, grows)
+      }
+      if (this.parts.settings.sync) await this.wal.sync()
+      return placement
+    } catch (error) {
+      return this.failWith(error)
+    }
+  }
+
+  /** Gives a frame that may free space a second try, in the room that was kept for it. */
+  private async writeInReserve(error: unknown, bytes: Buffer, sequence: number, grows: boolean): Promise<Placement> {
+    if (grows || !isFull(error)) throw error
+    await this.reserve.giveUp()
+    if (!this.wal.isReady) await this.wal.prepare()
+    return this.wal.write(bytes, sequence)
+  }
+
+  private async guard<T>(action: () => Promise<T>): Promise<T> {
+    try {
+      return await action()
+    } catch (error) {
+      return this.failWith(error)
+    }
+  }
+
+  private async failWith(error: unknown): Promise<never> {
+    // If this fails too, the first error is still the one to report.
+    if (isFull(error)) await Promise.allSettled([this.reserve.giveUp()])
+    throw diskError(this.parts.fs.path, error)
+  }
+}

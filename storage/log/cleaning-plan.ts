@@ -1,0 +1,117 @@
+import { yieldToIo } from '../../base/clock.js'
+import type { LogId } from '../store.js'
+import type { Catalog, SegmentUsage } from './catalog.js'
+import type { Extent } from './extent.js'
+import type { Tuning } from './tuning.js'
+
+const EXTENTS_PER_STEP = 20_000
+const SMALL_SEGMENTS_TO_MERGE = 8
+/** Below this much segment for each extent, one read of it all is cheaper than a read for each. */
+const DENSE_BYTES = 4096
+
+/** Neighbouring extents of a log that will become one. */
+export interface Move {
+  readonly log: LogId
+  readonly sources: Extent[]
+  length: number
+}
+
+export interface Conditions {
+  readonly isIdle: boolean
+  /** The medium was full at the last try. */
+  readonly isShortOfRoom: boolean
+  readonly unreadable: ReadonlySet<number>
+}
+
+type Candidate = readonly [segment: number, usage: SegmentUsage]
+
+export function isDense(usage: SegmentUsage): boolean {
+  return usage.sizeBytes < usage.extentCount * DENSE_BYTES
+}
+
+/** Under load a rewrite must free as much as it writes. An idle store can afford to be tidier. */
+export function isWasteful(usage: SegmentUsage, isIdle: boolean, tuning: Tuning): boolean {
+  const garbage = usage.sizeBytes - usage.liveBytes
+  return garbage >= tuning.garbageBytes && garbage >= usage.sizeBytes / (isIdle ? 8 : 2)
+}
+
+/** The moves of the next pass, sorted by log, or none if no pass would pay for itself. */
+export async function planPass(catalog: Catalog, tuning: Tuning, conditions: Conditions): Promise<Move[]> {
+  const { isIdle, isShortOfRoom, unreadable } = conditions
+  const sealed: Candidate[] = [...catalog.segments].filter(
+    ([segment, usage]) => segment !== catalog.openSegment && usage.extentCount > 0 && !unreadable.has(segment),
+  )
+  const plan = (candidates: Candidate[]): Promise<Move[]> => movesFor(catalog, onePass(candidates, tuning), tuning)
+
+  const wasteful = sealed.filter(([, usage]) => isWasteful(usage, isIdle, tuning))
+  if (isShortOfRoom) return plan(wasteful.sort(byLiveBytes).slice(0, 1))
+  if (wasteful.length > 0) return plan(wasteful)
+
+  const isThorough = isIdle || catalog.extentCount > tuning.indexExtents
+  for (const tier of fragmentedTiers(sealed, tuning.extentBytes / (isThorough ? 4 : 32))) {
+    const moves = await plan(tier)
+    // Each such rewrite at least halves the entries, which bounds how often a byte is moved.
+    if (moves.reduce((sum, move) => sum + move.sources.length, 0) >= 2 * moves.length) return moves
+  }
+  return plan(smallOfLikeSize(sealed, tuning))
+}
+
+function byLiveBytes(left: Candidate, right: Candidate): number {
+  return left[1].liveBytes - right[1].liveBytes
+}
+
+/** Segments whose extents are short, grouped by how short, the shortest first. */
+function fragmentedTiers(sealed: Candidate[], belowBytes: number): Candidate[][] {
+  const tiers: Candidate[][] = []
+  for (const candidate of sealed) {
+    const averageBytes = candidate[1].liveBytes / candidate[1].extentCount
+    if (averageBytes >= belowBytes) continue
+    const tier = Math.floor(Math.log2(averageBytes) / 2)
+    tiers[tier] ??= []
+    tiers[tier].push(candidate)
+  }
+  return Object.values(tiers)
+}
+
+/** A segment is merged only with at least its own weight of others, or each pass would copy the same bytes again. */
+function smallOfLikeSize(sealed: Candidate[], tuning: Tuning): Candidate[] {
+  const small = sealed.filter(([, usage]) => usage.sizeBytes < tuning.segmentBytes / 4).sort(byLiveBytes)
+  let total = small.reduce((sum, [, usage]) => sum + usage.liveBytes, 0)
+  while (small.length > 0 && small.at(-1)![1].liveBytes > total / 2) total -= small.pop()![1].liveBytes
+  return small.length >= SMALL_SEGMENTS_TO_MERGE ? small : []
+}
+
+/** As many as fit in one output segment, and in memory: dense segments are held whole during the pass. */
+function onePass(candidates: Candidate[], tuning: Tuning): Set<number> {
+  const chosen = new Set<number>()
+  let liveBytes = 0
+  let heldBytes = 0
+  for (const [segment, usage] of candidates) {
+    liveBytes += usage.liveBytes
+    if (isDense(usage)) heldBytes += usage.sizeBytes
+    if (chosen.size > 0 && (liveBytes > tuning.passBytes || heldBytes > tuning.segmentBytes)) break
+    chosen.add(segment)
+  }
+  return chosen
+}
+
+async function movesFor(catalog: Catalog, segments: Set<number>, tuning: Tuning): Promise<Move[]> {
+  const moves: Move[] = []
+  if (segments.size === 0) return moves
+  let visited = 0
+  for (const log of [...catalog.logs.keys()]) {
+    let move: Move | undefined
+    for (const extent of catalog.logs.get(log)?.extents.slice() ?? []) {
+      if (++visited % EXTENTS_PER_STEP === 0) await yieldToIo()
+      if (!segments.has(extent.segment)) move = undefined
+      else if (move && move.length + extent.length <= tuning.extentBytes) {
+        move.sources.push(extent)
+        move.length += extent.length
+      } else {
+        move = { log, sources: [extent], length: extent.length }
+        moves.push(move)
+      }
+    }
+  }
+  return moves
+}

@@ -1,0 +1,190 @@
+import { afterPendingIo } from '../../base/clock.js'
+import { messageOf } from '../../base/errors.js'
+import { StorageError } from '../storage-error.js'
+import type { Change } from '../store.js'
+import { applyFrame } from './apply-frame.js'
+import type { Catalog } from './catalog.js'
+import { EMPTY_FRAME_BYTES, encodedBytes, type Frame, writeFrame } from './frame.js'
+import type { Medium, Placement } from './medium.js'
+import type { TailCache } from './tail-cache.js'
+import type { Tuning } from './tuning.js'
+
+const LARGEST_CHANGE_BYTES = 1024 ** 3
+
+/** Commits that share a frame, and so one promise. */
+class Group {
+  readonly changes: Change[] = []
+  length = EMPTY_FRAME_BYTES
+  grows = false
+  frame: Frame | undefined
+  cacheStart: number | undefined
+  /** Set when the medium has answered. */
+  outcome: Placement | StorageError | undefined
+  resolve!: () => void
+  reject!: (error: StorageError) => void
+  readonly done = new Promise<void>((resolve, reject) => {
+    this.resolve = resolve
+    this.reject = reject
+  })
+}
+
+/** Group commit: gathers changes into frames, and applies and acknowledges the frames in order once they are stored. */
+export class CommitQueue {
+  failure: StorageError | undefined
+  private readonly catalog: Catalog
+  private readonly cache: TailCache
+  private readonly medium: Medium
+  private readonly tuning: Tuning
+  private readonly onApplied: (frame: Frame) => void
+  private readonly waiting: Group[] = []
+  private readonly inFlight: Group[] = []
+  private readonly pauses: (() => void)[] = []
+  private sequence: number
+  private isScheduled = false
+  private isApplying = false
+
+  constructor(catalog: Catalog, cache: TailCache, medium: Medium, tuning: Tuning, onApplied: (frame: Frame) => void) {
+    this.catalog = catalog
+    this.cache = cache
+    this.medium = medium
+    this.tuning = tuning
+    this.onApplied = onApplied
+    this.sequence = catalog.cursor.sequence
+  }
+
+  get isEmpty(): boolean {
+    return this.waiting.length === 0 && this.inFlight.length === 0
+  }
+
+  commit(change: Change): Promise<void> {
+    if (this.failure) return Promise.reject(this.failure)
+    const length = encodedBytes(change)
+    let group = this.waiting[this.waiting.length - 1]
+    if (!group || group.length + length > this.tuning.frameBytes) {
+      group = new Group()
+      this.waiting.push(group)
+    }
+    group.changes.push(change)
+    group.length += length
+    if (change.appends?.length) group.grows = true
+    this.schedule()
+    return group.done
+  }
+
+  /** Runs `action` at a moment when every frame that was written is wholly applied. */
+  betweenFrames<T>(action: () => T): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.pauses.push(() => (this.failure ? reject(this.failure) : resolve(action())))
+      this.runPauses()
+    })
+  }
+
+  /** Resolves when every commit so far has settled. */
+  async drain(): Promise<void> {
+    await Promise.allSettled([...this.inFlight, ...this.waiting].map((group) => group.done))
+  }
+
+  /** Only call it between frames. */
+  seal(): void {
+    this.medium.seal()
+    this.catalog.openSegment = undefined
+  }
+
+  fail(error: StorageError): void {
+    this.failure ??= error
+    this.advance()
+  }
+
+  /** Waiting for the I/O that is ready lets the requests of every connection share the frame. */
+  private schedule(): void {
+    if (this.isScheduled || this.inFlight.length >= this.medium.maxAppendsInFlight) return
+    this.isScheduled = true
+    afterPendingIo(this.writeNext)
+  }
+
+  private readonly writeNext = (): void => {
+    this.isScheduled = false
+    if (this.failure || this.pauses.length > 0) return
+    const group = this.waiting.shift()
+    if (!group) return
+    this.inFlight.push(group)
+    try {
+      const placed = this.write(group)
+      if ('segment' in placed) group.outcome = placed
+      else {
+        const settle = (outcome: Placement | StorageError): void => {
+          group.outcome = outcome
+          this.advance()
+        }
+        placed.then(settle, (error) => settle(asStorageError(error)))
+      }
+    } catch (error) {
+      group.outcome = asStorageError(error)
+    }
+    this.advance()
+  }
+
+  private write(group: Group): Placement | Promise<Placement> {
+    if (group.length > LARGEST_CHANGE_BYTES) {
+      throw new StorageError('unsupported', `A change of ${group.length} bytes is over the limit of 1 GiB.`)
+    }
+    const { writer, start } = this.cache.reserve(group.length)
+    const at = writer.at
+    group.cacheStart = start
+    group.frame = writeFrame(writer, ++this.sequence, this.medium.syncedSequence, group.changes)
+    return this.medium.append(writer.buffer.subarray(at, writer.at), this.sequence, group.grows)
+  }
+
+  private advance(): void {
+    while (!this.isApplying && this.inFlight[0]?.outcome) {
+      const group = this.inFlight[0]
+      const outcome = group.outcome!
+      if (outcome instanceof StorageError) this.failure ??= outcome
+      else if (!this.failure) this.apply(group, outcome)
+      if (!this.isApplying) this.finishOldest()
+    }
+    if (this.failure && this.inFlight.length === 0) {
+      for (const group of this.waiting.splice(0)) group.reject(this.failure)
+    }
+    this.runPauses()
+    if (this.waiting.length > 0 && this.pauses.length === 0) this.schedule()
+  }
+
+  private apply(group: Group, placement: Placement): void {
+    if (group.cacheStart !== undefined) this.cache.publish(group.cacheStart, group.length, placement)
+    const applying = applyFrame(this.catalog, group.frame!, placement, this.medium)
+    if (!applying) return
+    this.isApplying = true
+    const finish = (failure?: StorageError): void => {
+      this.failure ??= failure
+      this.isApplying = false
+      this.finishOldest()
+      this.advance()
+    }
+    applying.then(
+      () => finish(),
+      (error) => finish(asStorageError(error)),
+    )
+  }
+
+  private finishOldest(): void {
+    const group = this.inFlight.shift()!
+    if (this.failure) {
+      group.reject(this.failure)
+      return
+    }
+    group.resolve()
+    const usage = this.catalog.usage(this.catalog.cursor.segment)
+    const isFull = usage.sizeBytes >= this.tuning.segmentBytes || usage.extentCount >= this.tuning.segmentExtents
+    if (isFull && this.inFlight.length === 0) this.seal()
+    this.onApplied(group.frame!)
+  }
+
+  private runPauses(): void {
+    while (this.inFlight.length === 0 && this.pauses.length > 0) this.pauses.shift()!()
+  }
+}
+
+export function asStorageError(error: unknown): StorageError {
+  return error instanceof StorageError ? error : new StorageError('unavailable', messageOf(error), { cause: error })
+}

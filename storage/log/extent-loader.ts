@@ -1,0 +1,64 @@
+import { type Extent, verifyExtent } from './extent.js'
+import type { SegmentSource } from './medium.js'
+import { Malformed } from './record.js'
+
+/** Extents this close in a segment are read together: the bytes between cost less than another request. */
+const GAP_BYTES = 32 * 1024
+const SPAN_BYTES = 4 * 1024 * 1024
+const READS_IN_FLIGHT = 8
+
+interface Span {
+  readonly segment: number
+  readonly position: number
+  end: number
+  readonly members: number[]
+}
+
+/** The verified bytes of each extent, in few reads. */
+export async function loadExtents(source: SegmentSource, extents: readonly Extent[]): Promise<Buffer[]> {
+  const loaded = new Array<Buffer>(extents.length)
+  const spans = spansOf(extents)
+  const load = async ({ segment, position, end, members }: Span): Promise<void> => {
+    const bytes = await source.read(segment, position, end - position)
+    let wantedBytes = 0
+    for (const member of members) wantedBytes += extents[member]!.length
+    for (const member of members) {
+      const part = verified(source, extents[member]!, bytes, position)
+      // A slice would keep the whole span alive.
+      loaded[member] = wantedBytes < bytes.length / 2 ? Buffer.from(part) : part
+    }
+  }
+  for (let from = 0; from < spans.length; from += READS_IN_FLIGHT) {
+    await Promise.all(spans.slice(from, from + READS_IN_FLIGHT).map(load))
+  }
+  return loaded
+}
+
+/** The part of `bytes`, which start at `position` in the segment, that `extent` covers. */
+export function verified(source: SegmentSource, extent: Extent, bytes: Buffer, position: number): Buffer {
+  const part = bytes.subarray(extent.position - position, extent.position - position + extent.length)
+  try {
+    verifyExtent(extent, part, source.salt)
+  } catch (error) {
+    throw error instanceof Malformed ? source.damaged(extent.segment, error.position) : error
+  }
+  return part
+}
+
+function spansOf(extents: readonly Extent[]): Span[] {
+  const spans: Span[] = []
+  const latest = new Map<number, Span>()
+  extents.forEach(({ segment, position, length }, index) => {
+    const end = position + length
+    const span = latest.get(segment)
+    if (span && position >= span.end && position - span.end <= GAP_BYTES && end - span.position <= SPAN_BYTES) {
+      span.end = end
+      span.members.push(index)
+    } else {
+      const fresh = { segment, position, end, members: [index] }
+      spans.push(fresh)
+      latest.set(segment, fresh)
+    }
+  })
+  return spans
+}

@@ -1,0 +1,94 @@
+import type { LogId } from '../store.js'
+import type { Catalog } from './catalog.js'
+import { batchesIn, type Extent, seek } from './extent.js'
+import { loadExtents } from './extent-loader.js'
+import { BATCH_HEADER_BYTES } from './frame.js'
+import type { SegmentSource } from './medium.js'
+import type { TailCache } from './tail-cache.js'
+
+/** Answers from the index as it is at the moment of the call, whatever is committed or cleaned meanwhile. */
+export class LogReader {
+  private readonly catalog: Catalog
+  private readonly cache: TailCache
+  private readonly source: SegmentSource
+
+  constructor(catalog: Catalog, cache: TailCache, source: SegmentSource) {
+    this.catalog = catalog
+    this.cache = cache
+    this.source = source
+  }
+
+  async read(id: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]> {
+    const log = this.catalog.logs.get(id)
+    if (!log) return []
+    const from = Math.max(offset, log.startOffset)
+    const extents = covering(log.extents, from, maxBytes)
+    const views = extents.map((extent) => this.cached(extent))
+    if (views.every((view) => view !== undefined)) {
+      return payloads(extents, views, from, maxBytes).map((payload) => Buffer.from(payload))
+    }
+    const loaded = await this.load(extents, views)
+    return loaded ? payloads(extents, loaded, from, maxBytes) : this.read(id, offset, maxBytes)
+  }
+
+  async findTimestamp(id: LogId, timestamp: number, fromOffset: number): Promise<number | undefined> {
+    for (let from = fromOffset; ; ) {
+      const log = this.catalog.logs.get(id)
+      if (!log) return undefined
+      from = Math.max(from, log.startOffset)
+      let index = seek(log.extents, from)
+      while (index < log.extents.length && log.extents[index]!.maxTimestamp < timestamp) index++
+      const extent = log.extents[index]
+      if (!extent) return undefined
+      const loaded = await this.load([extent], [this.cached(extent)])
+      if (!loaded) continue
+      const found = batchesIn(extent, loaded[0]!, from).find((batch) => batch.maxTimestamp >= timestamp)
+      if (found) return found.firstOffset
+      from = extent.lastOffset + 1
+    }
+  }
+
+  private cached({ segment, position, length }: Extent): Buffer | undefined {
+    return this.cache.view(segment, position, length)
+  }
+
+  /** Fills the gaps in `views`. Resolves with nothing if the cleaner took a segment away: look in the index again. */
+  private async load(extents: Extent[], views: (Buffer | undefined)[]): Promise<Buffer[] | undefined> {
+    const copies = views.map((view) => view && Buffer.from(view))
+    const missing = extents.filter((_, index) => !views[index])
+    try {
+      const loaded = await loadExtents(this.source, missing)
+      let next = 0
+      return copies.map((copy) => copy ?? loaded[next++]!)
+    } catch (error) {
+      if (missing.every(({ segment }) => this.catalog.segments.has(segment))) throw error
+      return undefined
+    }
+  }
+}
+
+/** Enough extents to fill `maxBytes`. */
+function covering(extents: readonly Extent[], from: number, maxBytes: number): Extent[] {
+  const first = seek(extents, from)
+  let end = first
+  for (let bytes = 0; end < extents.length && (end === first || bytes <= maxBytes); end++) {
+    // How much of an extent lies past `from` is known only when all of it does.
+    if (extents[end]!.firstOffset >= from) bytes += extents[end]!.payloadBytes
+  }
+  return extents.slice(first, end)
+}
+
+function payloads(extents: readonly Extent[], loaded: readonly Buffer[], from: number, maxBytes: number): Buffer[] {
+  const found: Buffer[] = []
+  let total = 0
+  for (const [index, extent] of extents.entries()) {
+    const bytes = loaded[index]!
+    for (const batch of batchesIn(extent, bytes, from)) {
+      total += batch.payloadBytes
+      if (total > maxBytes && found.length > 0) return found
+      const at = batch.position - extent.position
+      found.push(bytes.subarray(at + BATCH_HEADER_BYTES, at + batch.length))
+    }
+  }
+  return found
+}

@@ -1,0 +1,42 @@
+import { type Clock, realClock } from '../../base/clock.js'
+
+const KIB = 1024
+const MIB = 1024 * KIB
+
+export interface Tuning {
+  /** Commits share a frame until it is this long. */
+  readonly frameBytes: number
+  readonly cacheBytes: number
+  /** The most that one index entry covers, unless it is a single batch. */
+  readonly extentBytes: number
+  /** A segment of frames is sealed at this length, or at this many index entries. */
+  readonly segmentBytes: number
+  readonly segmentExtents: number
+  /** A checkpoint is due after this many bytes of frames, or this many changes. */
+  readonly checkpointBytes: number
+  readonly checkpointChanges: number
+  /** The most live bytes that the cleaner moves into one segment. */
+  readonly passBytes: number
+  /** Past this many index entries, the cleaner merges them even under load. */
+  readonly indexExtents: number
+  /** Less dead space than this in a segment is not worth a rewrite. */
+  readonly garbageBytes: number
+  /** How long after a commit the cleaner looks for work. A store with no commit for this long is idle. */
+  readonly cleanDelayMs: number
+  readonly clock: Clock
+}
+
+export const defaultTuning: Tuning = {
+  frameBytes: 2 * MIB,
+  cacheBytes: 16 * MIB,
+  extentBytes: 256 * KIB,
+  segmentBytes: 32 * MIB,
+  segmentExtents: 32_768,
+  checkpointBytes: 64 * MIB,
+  checkpointChanges: 50_000,
+  passBytes: 256 * MIB,
+  indexExtents: 200_000,
+  garbageBytes: 4 * KIB,
+  cleanDelayMs: 1000,
+  clock: realClock,
+}
