@@ -11,7 +11,8 @@ export interface RecordHeader {
  */
 export class RecordCursor {
   readonly bytes: Buffer
-  recordStart = 0
+  /** Without the length in front of it. */
+  recordBytes = 0
   timestampDelta = 0
   offsetDelta = 0
   /** Where the key's length is: from here to `position`, a record does not depend on its batch's header. */
@@ -34,8 +35,8 @@ export class RecordCursor {
   }
 
   next(): void {
-    this.recordStart = this.position
     const length = this.varint()
+    this.recordBytes = length
     const end = this.position + length
     if (length < 0 || end > this.bytes.length) throw new ProtocolError('its length runs past the end of the batch')
     // The attributes byte is unused.

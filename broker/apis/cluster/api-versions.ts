@@ -1,0 +1,34 @@
+import { ApiVersions, type ApiVersionsRequest } from '../../protocol/generated/api-versions.js'
+import { ErrorCode } from '../../protocol/generated/error-codes.js'
+import { KafkaError } from '../../protocol/kafka-error.js'
+import { defineApi, type ServedApi } from '../define-api.js'
+
+/** `served` gives every API, this one included. */
+export function apiVersions(served: () => Iterable<ServedApi>): ServedApi {
+  return defineApi(ApiVersions, {
+    versions: [0, 5],
+    whenUnavailable: ErrorCode.BROKER_NOT_AVAILABLE,
+
+    handle(request, { clusterId }, { version, route }) {
+      if (!isValid(request, version)) throw new KafkaError(ErrorCode.INVALID_REQUEST)
+      // A client may say whom it meant to reach, in case the address has passed to another broker (KIP-1242).
+      if (request.clusterId !== null && (request.clusterId !== clusterId || request.nodeId !== route.nodeId)) {
+        throw new KafkaError(ErrorCode.REBOOTSTRAP_REQUIRED)
+      }
+      const apiKeys = Array.from(served(), ({ api, versions }) => ({
+        apiKey: api.key,
+        minVersion: versions[0],
+        maxVersion: versions[1],
+      }))
+      return { apiKeys: apiKeys.sort((a, b) => a.apiKey - b.apiKey) }
+    },
+
+    refuse: (_, { errorCode }) => ({ errorCode }),
+  })
+}
+
+function isValid(request: ApiVersionsRequest, version: number): boolean {
+  if ((request.clusterId === null) !== (request.nodeId === -1)) return false
+  const isLabel = (text: string): boolean => /^[a-z0-9][a-z0-9.-]*$/i.test(text) && !/[.-]$/.test(text)
+  return version < 3 || (isLabel(request.clientSoftwareName) && isLabel(request.clientSoftwareVersion))
+}

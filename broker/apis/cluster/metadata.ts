@@ -1,0 +1,84 @@
+import { ErrorCode } from '../../protocol/generated/error-codes.js'
+import { Metadata, type MetadataRequest, type MetadataResponseTopic } from '../../protocol/generated/metadata.js'
+import { attempt, KafkaError } from '../../protocol/kafka-error.js'
+import { type Input, ZERO_UUID } from '../../protocol/message-definition.js'
+import { authorizedOperations } from '../../security/operations.js'
+import type { Services } from '../../services.js'
+import { assertTopicName, isInternalTopic } from '../../topics/topic-name.js'
+import type { Topic } from '../../topics/topics.js'
+import { defineApi } from '../define-api.js'
+import { mapInSlices } from '../map-in-slices.js'
+import { distinct } from '../repeated.js'
+
+type Wanted = NonNullable<MetadataRequest['topics']>[number]
+
+export const metadata = defineApi(Metadata, {
+  versions: [0, 13],
+  whenUnavailable: ErrorCode.LEADER_NOT_AVAILABLE,
+
+  async handle(request, services, { version, route }) {
+    const { placement, clusterId } = services
+    // Version 0 has no null list, so an empty one means every topic.
+    const wanted = version === 0 && request.topics?.length === 0 ? null : request.topics
+    if (version < 12 && wanted?.some(({ name, topicId }) => name === null || topicId !== ZERO_UUID)) {
+      throw new KafkaError(ErrorCode.INVALID_REQUEST)
+    }
+    const topics =
+      wanted === null
+        ? services.topics.all().map((topic) => describe(topic, services, request))
+        : await describeWanted(wanted, services, request)
+    await services.topics.settled()
+    return {
+      brokers: placement.nodes(route),
+      clusterId,
+      controllerId: placement.controllerId(),
+      topics,
+      clusterAuthorizedOperations: authorizedOperations('cluster', request.includeClusterAuthorizedOperations),
+    }
+  },
+
+  refuse: ({ topics }, { errorCode }) => ({
+    errorCode,
+    topics: topics?.map(({ name, topicId }) => ({ errorCode, name: name ?? '', topicId })),
+  }),
+})
+
+function describeWanted(
+  wanted: Wanted[],
+  services: Services,
+  request: MetadataRequest,
+): Promise<Input<MetadataResponseTopic>[]> {
+  // As in Kafka, one topic id makes it a request by id, and names are then ignored.
+  const byId = wanted.filter(({ topicId }) => topicId !== ZERO_UUID)
+  const items = byId.length > 0 ? distinct(byId, ({ topicId }) => topicId) : distinct(wanted, ({ name }) => name)
+  return mapInSlices(items, ({ name, topicId }) => {
+    const topic = attempt(() =>
+      byId.length > 0 ? services.topics.require('', topicId) : findOrCreate(name ?? '', services, request),
+    )
+    if (topic instanceof KafkaError) return { errorCode: topic.errorCode, name: byId.length > 0 ? null : name, topicId }
+    return describe(topic, services, request)
+  })
+}
+
+/** Kafka first answers that a topic it is creating is unknown. Here it is ready at once, which saves clients a retry. */
+function findOrCreate(name: string, { topics, config }: Services, { allowAutoTopicCreation }: MetadataRequest): Topic {
+  const existing = topics.get(name)
+  if (existing) return existing
+  assertTopicName(name)
+  return allowAutoTopicCreation && config.boolean('auto.create.topics.enable')
+    ? topics.create({ name })
+    : topics.require(name)
+}
+
+function describe(topic: Topic, { placement }: Services, request: MetadataRequest): Input<MetadataResponseTopic> {
+  return {
+    name: topic.name,
+    topicId: topic.id,
+    isInternal: isInternalTopic(topic.name),
+    partitions: topic.partitions.map(({ index }) => {
+      const { nodeId, epoch } = placement.leaderOf(topic.id, index)
+      return { partitionIndex: index, leaderId: nodeId, leaderEpoch: epoch, replicaNodes: [nodeId], isrNodes: [nodeId] }
+    }),
+    topicAuthorizedOperations: authorizedOperations('topic', request.includeTopicAuthorizedOperations),
+  }
+}

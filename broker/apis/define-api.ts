@@ -1,0 +1,48 @@
+import type { Route } from '../cluster/placement.js'
+import type { KafkaError } from '../protocol/kafka-error.js'
+import type { Api, Input, Versions } from '../protocol/message-definition.js'
+import type { Services } from '../services.js'
+
+/** One request's circumstances. */
+export interface Call {
+  readonly version: number
+  /** Empty if the client sent none. */
+  readonly clientId: string
+  /** The client's IP address. */
+  readonly clientHost: string
+  readonly route: Route
+  /** Calls `listener` if the client goes or the broker stops, so that a wait can end. Returns how to stop listening. */
+  whenAbandoned(listener: () => void): () => void
+  /** Lets the connection's next Produce start, now that this one has its place in the log. */
+  admitNext(): void
+}
+
+export type Delivery = 'reply' | 'reply-and-close' | 'close' | 'nothing'
+
+export interface Handler<Request, Response> {
+  /** What ApiVersions advertises. */
+  readonly versions: Versions
+
+  /** The retriable error that the client gets when the store is failing. */
+  readonly whenUnavailable: number
+
+  /** A `KafkaError` thrown here refuses the whole request. */
+  handle(request: Request, services: Services, call: Call): Input<Response> | Promise<Input<Response>>
+
+  /** The reply that refuses the whole request, with the error wherever a client of that version looks for it. */
+  refuse(request: Request, error: KafkaError, version: number): Input<Response>
+
+  /** For an API whose replies are not always sent, or not always the connection's last word. */
+  delivery?(request: Request, response: Input<Response>, storeFailed: boolean): Delivery
+}
+
+export interface ServedApi<Request = unknown, Response = unknown> extends Handler<Request, Response> {
+  readonly api: Api<Request, Response>
+}
+
+export function defineApi<Request, Response>(
+  api: Api<Request, Response>,
+  handler: Handler<NoInfer<Request>, NoInfer<Response>>,
+): ServedApi {
+  return { api, ...handler } as ServedApi
+}

@@ -1,0 +1,92 @@
+import { messageOf } from '../../base/errors.js'
+import type { Logger } from '../../base/logger.js'
+import { StorageError } from '../../storage/storage-error.js'
+import { type LogLine, rateLimited } from '../logging/rate-limit.js'
+import type { Client, Reply, RequestHandler } from '../network/connection.js'
+import { type RequestHeader, readRequestBody, readRequestHeader, responseFrame } from '../protocol/frames.js'
+import { ApiVersions } from '../protocol/generated/api-versions.js'
+import { ErrorCode } from '../protocol/generated/error-codes.js'
+import { Produce } from '../protocol/generated/produce.js'
+import { asRefusal, KafkaError } from '../protocol/kafka-error.js'
+import { includes } from '../protocol/message-definition.js'
+import { ProtocolError } from '../protocol/protocol-error.js'
+import { Reader } from '../protocol/reader.js'
+import type { Environment } from '../services.js'
+import type { Supervisor } from '../supervisor.js'
+import type { Call, ServedApi } from './define-api.js'
+import { servedApis } from './served-apis.js'
+
+const CLOSE: Reply = { pieces: [], close: true }
+
+/** Turns a request's bytes into its reply's. Whatever goes wrong costs one connection at most. */
+export class Dispatcher implements RequestHandler {
+  private readonly environment: Environment
+  private readonly supervisor: Supervisor
+  private readonly warn: LogLine
+  private readonly error: Logger['error']
+
+  constructor(environment: Environment, supervisor: Supervisor) {
+    this.environment = environment
+    this.supervisor = supervisor
+    this.warn = rateLimited(environment.logger.warn, environment.clock)
+    this.error = rateLimited(environment.logger.error, environment.clock)
+  }
+
+  mayOverlap(frame: Buffer): boolean {
+    return frame[0] === 0 && frame[1] === Produce.key
+  }
+
+  reportClosing(client: Client, reason: string): void {
+    this.warn(`Closing a connection: ${reason}`, { client: client.host })
+  }
+
+  async handle(frame: Buffer, client: Client, admitNext: () => void): Promise<Reply> {
+    try {
+      const reader = new Reader(frame, this.environment.config.number('odradek.request.max.items'))
+      const header = readRequestHeader(reader)
+      const served = servedApis.get(header.apiKey)
+      if (!served || !includes(served.versions, header.version)) return unsupported(header, served)
+      const request = readRequestBody(reader, served.api, header.version)
+      const { version, clientId } = header
+      const { host: clientHost, route, whenAbandoned } = client
+      const call: Call = { version, clientId: clientId ?? '', clientHost, route, whenAbandoned, admitNext }
+      this.environment.logger.debug(served.api.name, { version, clientId, client: clientHost })
+
+      let response: unknown
+      let storeFailed = false
+      try {
+        const services = this.supervisor.services ?? (await this.supervisor.recovered())
+        response = await served.handle(request, services, call)
+      } catch (error) {
+        storeFailed = error instanceof StorageError
+        const refusal = storeFailed ? new KafkaError(served.whenUnavailable, messageOf(error)) : asRefusal(error)
+        response = served.refuse(request, refusal, version)
+      }
+
+      const delivery = served.delivery?.(request, response, storeFailed) ?? 'reply'
+      const replies = delivery === 'reply' || delivery === 'reply-and-close'
+      return {
+        pieces: replies ? responseFrame(served.api, header, response) : [],
+        close: delivery === 'close' || delivery === 'reply-and-close',
+      }
+    } catch (error) {
+      if (error instanceof ProtocolError) this.reportClosing(client, error.message)
+      else
+        this.error(`Closing a connection after an internal error: ${messageOf(error)}`, {
+          stack: (error as Error).stack,
+        })
+      return CLOSE
+    }
+  }
+}
+
+function unsupported({ apiKey, version, correlationId }: RequestHeader, served: ServedApi | undefined): Reply {
+  if (!served) throw new ProtocolError(`API ${apiKey} is not served`)
+  const [minVersion, maxVersion] = served.versions
+  if (apiKey !== ApiVersions.key) {
+    throw new ProtocolError(`${served.api.name} is served at versions ${minVersion} to ${maxVersion}, not ${version}`)
+  }
+  // In version 0, which every client reads, with our range, so that a newer client can ask again.
+  const body = { errorCode: ErrorCode.UNSUPPORTED_VERSION, apiKeys: [{ apiKey, minVersion, maxVersion }] }
+  return { pieces: responseFrame(ApiVersions, { version: 0, correlationId }, body), close: false }
+}

@@ -1,0 +1,78 @@
+import { ErrorCode } from '../../protocol/generated/error-codes.js'
+import {
+  Fetch,
+  type FetchRequest,
+  type FetchResponse,
+  type FetchResponsePartitionData,
+} from '../../protocol/generated/fetch.js'
+import { KafkaError } from '../../protocol/kafka-error.js'
+import type { Input } from '../../protocol/message-definition.js'
+import { type FetchOutcome, type Position, fetch as read } from '../../topics/fetch.js'
+import { defineApi } from '../define-api.js'
+
+/** A request with any other session epoch lists only what changed since the last one. */
+const FULL_FETCH_EPOCHS = [-1, 0]
+
+export const fetch = defineApi(Fetch, {
+  versions: [0, 18],
+  whenUnavailable: ErrorCode.KAFKA_STORAGE_ERROR,
+
+  async handle(request, services, { version, route, whenAbandoned }) {
+    // Answering with session id 0 declines every session, as a Kafka broker with a full cache does.
+    if (!FULL_FETCH_EPOCHS.includes(request.sessionEpoch)) return { errorCode: ErrorCode.FETCH_SESSION_ID_NOT_FOUND }
+    const positions = request.topics.flatMap(({ topic, topicId, partitions }) =>
+      partitions.map(
+        ({ partition, fetchOffset, partitionMaxBytes, currentLeaderEpoch }): Position => ({
+          topicName: topic,
+          topicId: version >= 13 ? topicId : undefined,
+          index: partition,
+          offset: Number(fetchOffset),
+          maxBytes: partitionMaxBytes,
+          leaderEpoch: currentLeaderEpoch,
+        }),
+      ),
+    )
+    const outcomes = await read(services, positions, {
+      route,
+      maxWaitMs: request.maxWaitMs,
+      minBytes: request.minBytes,
+      maxBytes: request.maxBytes,
+      magic: version >= 4 ? 2 : version >= 2 ? 1 : 0,
+      allowsZstd: version >= 10,
+      allowsOversize: version >= 3,
+      whenAbandoned,
+    })
+    let next = 0
+    return respond(request, version, () => outcomes[next++]!)
+  },
+
+  refuse: (request, error, version) => respond(request, version, () => error),
+})
+
+function respond({ topics }: FetchRequest, version: number, nextOutcome: () => FetchOutcome): Input<FetchResponse> {
+  return {
+    responses: topics.map(({ topic, topicId, partitions }) => ({
+      topic,
+      topicId,
+      partitions: partitions.map(({ partition }) => toResponse(partition, nextOutcome(), version)),
+    })),
+  }
+}
+
+function toResponse(partitionIndex: number, outcome: FetchOutcome, version: number): Input<FetchResponsePartitionData> {
+  // Records are empty, never null, which several clients cannot read.
+  if (outcome instanceof KafkaError) {
+    // Before version 6, clients do not know KAFKA_STORAGE_ERROR, and so would not retry.
+    const unknown = outcome.errorCode === ErrorCode.KAFKA_STORAGE_ERROR && version < 6
+    const errorCode = unknown ? ErrorCode.NOT_LEADER_OR_FOLLOWER : outcome.errorCode
+    return { partitionIndex, errorCode, highWatermark: -1, records: [] }
+  }
+  return {
+    partitionIndex,
+    highWatermark: outcome.highWatermark,
+    lastStableOffset: outcome.highWatermark,
+    logStartOffset: outcome.startOffset,
+    abortedTransactions: null,
+    records: outcome.batches,
+  }
+}

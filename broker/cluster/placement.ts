@@ -1,0 +1,56 @@
+import { ErrorCode } from '../protocol/generated/error-codes.js'
+import { KafkaError } from '../protocol/kafka-error.js'
+
+export interface Leader {
+  readonly nodeId: number
+  readonly epoch: number
+}
+
+export interface NodeAddress {
+  readonly nodeId: number
+  readonly host: string
+  readonly port: number
+  readonly rack: string | null
+}
+
+/** How a client reached the broker, which decides the addresses that it is told about. */
+export interface Route {
+  readonly nodeId: number
+  /** The position of the listener among its node's listeners. */
+  readonly listenerIndex: number
+  /** This node's address for that client. */
+  readonly host: string
+  readonly port: number
+}
+
+/** Says which node does what. Handlers ask it, and never assume that one node owns everything. */
+export interface Placement {
+  nodeIds(): number[]
+  nodes(route: Route): NodeAddress[]
+  controllerId(): number
+  leaderOf(topicId: string, partition: number): Leader
+  /** The node that coordinates a group or a transactional id. */
+  coordinatorOf(key: string): number
+}
+
+export function singleNode(nodeId: number, rack: string | null): Placement {
+  const leader: Leader = { nodeId, epoch: 0 }
+  return {
+    nodeIds: () => [nodeId],
+    nodes: ({ host, port }) => [{ nodeId, host, port, rack }],
+    controllerId: () => nodeId,
+    leaderOf: () => leader,
+    coordinatorOf: () => nodeId,
+  }
+}
+
+/** `knownEpoch` is the leader epoch that the client believes in, or -1. */
+export function assertLeader(leader: Leader, { nodeId }: Route, knownEpoch: number): void {
+  if (knownEpoch >= 0 && knownEpoch < leader.epoch) throw new KafkaError(ErrorCode.FENCED_LEADER_EPOCH)
+  if (knownEpoch > leader.epoch) throw new KafkaError(ErrorCode.UNKNOWN_LEADER_EPOCH)
+  if (leader.nodeId !== nodeId) throw new KafkaError(ErrorCode.NOT_LEADER_OR_FOLLOWER)
+}
+
+export function assertCoordinator(placement: Placement, { nodeId }: Route, key: string): void {
+  if (placement.coordinatorOf(key) !== nodeId) throw new KafkaError(ErrorCode.NOT_COORDINATOR)
+}

@@ -1,0 +1,80 @@
+import { UsageError } from '../../base/errors.js'
+import { suggestion } from '../../base/nearest.js'
+import { checkConfigValue, normalizeConfigValue } from './config-value.js'
+import { brokerDefinitions, topicDefinitions } from './definitions.js'
+import type { BrokerConfigName } from './effective.js'
+import { reasonToRefuse } from './unsafe-configs.js'
+
+/** Where a value comes from, by Kafka's numbers. */
+export const ConfigSource = {
+  TOPIC: 1,
+  DYNAMIC_BROKER: 2,
+  DYNAMIC_DEFAULT: 3,
+  STATIC_BROKER: 4,
+  DEFAULT: 5,
+  GROUP: 8,
+} as const
+
+export type ConfigValues = Readonly<Record<string, string>>
+
+export interface ConfigLayer {
+  readonly source: number
+  readonly values: ReadonlyMap<string, string>
+}
+
+/** The broker's settings, under Kafka's names. */
+export class BrokerConfig {
+  /** All but the defaults, strongest first. */
+  readonly layers: readonly ConfigLayer[]
+  /** Whether the store was told to acknowledge before it syncs. */
+  readonly unsyncedStore: boolean
+
+  /** Throws a `UsageError` for a name or value that is unknown, invalid or unsafe to ignore. */
+  constructor(settings: Readonly<Record<string, string | number | boolean | bigint>> = {}, unsyncedStore = false) {
+    this.unsyncedStore = unsyncedStore
+    const values = new Map<string, string>()
+    for (const [name, setting] of Object.entries(settings)) {
+      if (setting !== undefined) values.set(name, checkSetting(name, String(setting), unsyncedStore))
+    }
+    this.layers = [{ source: ConfigSource.STATIC_BROKER, values }]
+  }
+
+  /** The value that somebody set, if anybody did. */
+  explicit(name: string): string | undefined {
+    for (const { values } of this.layers) {
+      const value = values.get(name)
+      if (value !== undefined) return value
+    }
+    return undefined
+  }
+
+  string(name: BrokerConfigName): string | null {
+    return this.explicit(name) ?? brokerDefinitions[name]!.default
+  }
+
+  number(name: BrokerConfigName): number {
+    return Number(this.string(name))
+  }
+
+  boolean(name: BrokerConfigName): boolean {
+    return this.string(name) === 'true'
+  }
+}
+
+function checkSetting(name: string, value: string, unsyncedStore: boolean): string {
+  const definition = brokerDefinitions[name]
+  if (!definition) throw new UsageError(`Unknown broker setting "${name}".${hintFor(name)}`)
+  const problem = checkConfigValue(name, definition, value)
+  if (problem) throw new UsageError(problem)
+  const normalized = normalizeConfigValue(definition, value)
+  const reason = normalized === definition.default ? undefined : reasonToRefuse(name, normalized, unsyncedStore)
+  if (reason) throw new UsageError(reason)
+  return normalized
+}
+
+function hintFor(name: string): string {
+  const topicConfig = topicDefinitions[name]
+  if (!topicConfig) return suggestion(name, Object.keys(brokerDefinitions))
+  const synonym = topicConfig.synonyms?.[0]?.name
+  return synonym ? ` It is a topic config; its default for all topics is "${synonym}".` : ' It is a topic config.'
+}

@@ -1,0 +1,43 @@
+import { FRAMINGS } from '../../schema/catalog-types.js'
+import type { ConfigDefinition } from './config-definition.js'
+import { BROKER_CONFIGS } from './generated/broker-configs.js'
+import { TOPIC_CONFIGS } from './generated/topic-configs.js'
+
+// Kafka's configs, with Odradek's own beside them. Ours are internal, so that a tool that copies a topic's description
+// to Kafka does not carry them along unless they were set.
+
+type Definitions = Readonly<Record<string, ConfigDefinition>>
+
+function limit(value: number): ConfigDefinition {
+  return { type: 'int', default: String(value), validator: { kind: 'range', min: '1' }, internal: true }
+}
+
+function choice(values: readonly string[]): ConfigDefinition {
+  return { type: 'string', default: values[0]!, validator: { kind: 'one-of', values }, internal: true }
+}
+
+function withDefault(name: string, value: string): Definitions {
+  return { [name]: { ...BROKER_CONFIGS[name]!, default: value } }
+}
+
+/** With no prototype, since a client may ask for "constructor". */
+function merge(...parts: Definitions[]): Definitions {
+  return Object.assign(Object.create(null), ...parts)
+}
+
+export const brokerDefinitions = merge(
+  BROKER_CONFIGS,
+  withDefault('node.id', '1'),
+  withDefault('group.initial.rebalance.delay.ms', '0'),
+  {
+    'odradek.batch.max.decompressed.bytes': limit(64 * 1024 * 1024),
+    'odradek.fetch.max.wait.ms': limit(2 ** 31 - 1),
+    'odradek.max.partitions': limit(200_000),
+    'odradek.request.max.items': limit(250_000),
+  },
+)
+
+export const topicDefinitions = merge(TOPIC_CONFIGS, {
+  'schema.framing': choice(FRAMINGS),
+  'schema.validation': choice(['enforce', 'warn', 'off']),
+})

@@ -1,0 +1,60 @@
+import { SIZE_BYTES } from '../protocol/frames.js'
+import { ProtocolError } from '../protocol/protocol-error.js'
+
+/** Smaller chunks are merged, since a client sending a byte at a time would otherwise cost an object for each. */
+const MERGE_BELOW_BYTES = 1024
+
+/** Cuts a stream into frames. It holds only what has arrived, whatever size a frame declares. */
+export class FrameQueue {
+  bufferedBytes = 0
+  private readonly maxFrameBytes: number
+  private readonly limitName: string
+  private chunks: Buffer[] = []
+
+  /** `limitName` is the setting that an error points to. */
+  constructor(maxFrameBytes: number, limitName: string) {
+    this.maxFrameBytes = maxFrameBytes
+    this.limitName = limitName
+  }
+
+  push(chunk: Buffer): void {
+    this.bufferedBytes += chunk.length
+    const last = this.chunks.at(-1)
+    if (last && last.length < MERGE_BELOW_BYTES) this.chunks[this.chunks.length - 1] = Buffer.concat([last, chunk])
+    else this.chunks.push(chunk)
+  }
+
+  /** The next whole frame, without its size. Throws a `ProtocolError` for a size that is out of bounds. */
+  shift(): Buffer | undefined {
+    if (this.bufferedBytes < SIZE_BYTES) return undefined
+    if (this.chunks[0]!.length < SIZE_BYTES) this.chunks.unshift(this.take(SIZE_BYTES))
+    const size = this.chunks[0]!.readInt32BE(0)
+    if (size < 0 || size > this.maxFrameBytes) throw new ProtocolError(this.describeBadSize(size))
+    if (this.bufferedBytes < SIZE_BYTES + size) return undefined
+    this.bufferedBytes -= SIZE_BYTES + size
+    return this.take(SIZE_BYTES + size).subarray(SIZE_BYTES)
+  }
+
+  clear(): void {
+    this.chunks = []
+    this.bufferedBytes = 0
+  }
+
+  private take(length: number): Buffer {
+    let count = 0
+    let covered = 0
+    while (covered < length) covered += this.chunks[count++]!.length
+    const taken = this.chunks.splice(0, count)
+    const last = taken[count - 1]!
+    if (covered > length) this.chunks.unshift(last.subarray(last.length - (covered - length)))
+    return count === 1 ? last.subarray(0, length) : Buffer.concat(taken, length)
+  }
+
+  private describeBadSize(size: number): string {
+    const start = this.chunks[0]!.toString('latin1', 0, SIZE_BYTES)
+    if (start.startsWith('\x16\x03') || start.startsWith('\x15\x03'))
+      return 'The other side speaks TLS, and this one does not'
+    if (/^(GET |POST|PUT |HEAD|HTTP)/.test(start)) return "The other side speaks HTTP, not Kafka's protocol"
+    return `A frame declares ${size} bytes, and the limit is ${this.maxFrameBytes} (${this.limitName})`
+  }
+}

@@ -1,0 +1,119 @@
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net'
+import { codeOf, messageOf } from '../../base/errors.js'
+import type { Logger } from '../../base/logger.js'
+import { Connection, type RequestHandler } from './connection.js'
+import { FrameQueue } from './frame-queue.js'
+import { type Address, formatAddress, isWildcard } from './listener-url.js'
+
+/** How often a free IPv4 port is tried for being free on IPv6 too. */
+const FREE_PORT_ATTEMPTS = 10
+
+export interface ListenerOptions {
+  readonly nodeId: number
+  readonly index: number
+  /** The host `localhost` means loopback, IPv4 and IPv6. */
+  readonly address: Address
+  readonly advertised: Address | undefined
+  readonly maxRequestBytes: number
+  readonly handler: RequestHandler
+  readonly logger: Logger
+}
+
+/** A failure to bind, whose message tells the user what to do. */
+export class ListenError extends Error {
+  override readonly name = 'ListenError'
+  readonly code: string | undefined
+
+  constructor(address: Address, cause: unknown) {
+    const advice: Record<string, string> = {
+      EADDRINUSE: 'the port is in use. Stop what is using it, or choose another port.',
+      EACCES: 'permission was denied. Choose a port above 1023.',
+      EADDRNOTAVAIL: 'this machine does not have that address.',
+    }
+    const code = codeOf(cause)
+    super(`Cannot listen on ${formatAddress(address)}: ${advice[code ?? ''] ?? messageOf(cause)}`, { cause })
+    this.code = code
+  }
+}
+
+/** Accepts connections on one address. */
+export class Listener {
+  private readonly options: ListenerOptions
+  private readonly connections = new Set<Connection>()
+  private servers: Server[] = []
+
+  constructor(options: ListenerOptions) {
+    this.options = options
+  }
+
+  /** Where a client on this machine can connect. */
+  get localAddress(): Address {
+    const { address, port } = this.servers[0]!.address() as AddressInfo
+    return { host: isWildcard(address) ? '127.0.0.1' : address, port }
+  }
+
+  async listen(): Promise<void> {
+    const { address } = this.options
+    if (address.host !== 'localhost') return this.bind(address)
+    for (let attempt = 1; ; attempt++) {
+      await this.bind({ host: '127.0.0.1', port: address.port })
+      try {
+        return await this.bind({ host: '::1', port: this.localAddress.port })
+      } catch (error) {
+        // Many containers have no IPv6. But another server on that port would get the clients that resolve localhost to it.
+        if (codeOf(error) !== 'EADDRINUSE') return
+        await this.close()
+        if (address.port !== 0 || attempt === FREE_PORT_ATTEMPTS) throw error
+      }
+    }
+  }
+
+  /** Stops accepting, answers the requests that have started, and closes every connection. */
+  async close(): Promise<void> {
+    const released = this.servers.splice(0).map((server) => new Promise((resolve) => server.close(resolve)))
+    const connections = [...this.connections]
+    for (const connection of connections) connection.close()
+    await Promise.all([...released, ...connections.map(({ closed }) => closed)])
+  }
+
+  private bind(address: Address): Promise<void> {
+    const server = createServer({ noDelay: true, keepAlive: true, allowHalfOpen: true }, (socket) =>
+      this.accept(socket),
+    )
+    return new Promise((resolve, reject) => {
+      server.on('error', (error) => {
+        if (server.listening) this.options.logger.warn(`Cannot accept a connection: ${error.message}`)
+        else reject(new ListenError(address, error))
+      })
+      server.listen({ ...address, exclusive: true }, () => {
+        this.servers.push(server)
+        resolve()
+      })
+    })
+  }
+
+  private accept(socket: Socket): void {
+    const { nodeId, index, advertised, maxRequestBytes, handler } = this.options
+    const { localAddress, localPort, remoteAddress } = socket
+    if (localAddress === undefined || localPort === undefined || remoteAddress === undefined) {
+      // The client has gone already.
+      socket.destroy()
+      return
+    }
+    const route = {
+      nodeId,
+      listenerIndex: index,
+      host: advertised?.host ?? plainAddress(localAddress),
+      port: advertised?.port || localPort,
+    }
+    const frames = new FrameQueue(maxRequestBytes, 'socket.request.max.bytes')
+    const connection = new Connection(socket, frames, handler, plainAddress(remoteAddress), route)
+    this.connections.add(connection)
+    void connection.closed.then(() => this.connections.delete(connection))
+  }
+}
+
+/** An IPv6 socket shows an IPv4 peer as `::ffff:a.b.c.d`. */
+function plainAddress(address: string): string {
+  return address.replace(/^::ffff:(?=\d+\.)/, '')
+}

@@ -1,0 +1,33 @@
+import type { InlineSchemas } from '../schema/catalog-types.js'
+import type { Store } from '../storage/store.js'
+
+export type ConfigOptions = Readonly<Record<string, string | number | boolean | bigint>>
+
+export interface TopicOptions {
+  /** Defaults to the broker's `num.partitions`. */
+  readonly partitions?: number
+  /** Topic configs under Kafka's names, such as `{ 'cleanup.policy': 'compact' }`. */
+  readonly config?: ConfigOptions
+}
+
+export interface BrokerOptions {
+  /** `memory://` (the default), `file://./data`, a directory's path, `sqlite://./broker.db`, or your own store. */
+  readonly storage?: string | Store
+  /** A directory of schema files, as a path or `file://` URL; or the files themselves, by name. */
+  readonly schemas?: string | InlineSchemas
+  /** Topics to create if they are missing. */
+  readonly topics?: Readonly<Record<string, TopicOptions>> | readonly string[]
+  /** Broker settings under Kafka's names, such as `{ 'num.partitions': 3 }`. */
+  readonly config?: ConfigOptions
+  /** The port on loopback, IPv4 and IPv6. Without it, or with 0, a free one. */
+  readonly port?: number
+  /** Addresses to listen on instead of `port`, as `tcp://host:port`. */
+  readonly listeners?: readonly string[]
+  /** The address that clients are told to use, one for each listener. By default, the one that they connected to. */
+  readonly advertisedListeners?: readonly string[]
+  /** By default a random id, which the store then keeps. */
+  readonly clusterId?: string
+  /** Logs go to stderr. The default is `silent`. */
+  readonly logLevel?: 'debug' | 'info' | 'warn' | 'error' | 'silent'
+  readonly logFormat?: 'text' | 'json'
+}

@@ -1,0 +1,27 @@
+/** Kafka's ACL operations. */
+export const Operation = {
+  READ: 3,
+  WRITE: 4,
+  CREATE: 5,
+  DELETE: 6,
+  ALTER: 7,
+  DESCRIBE: 8,
+  CLUSTER_ACTION: 9,
+  DESCRIBE_CONFIGS: 10,
+  ALTER_CONFIGS: 11,
+  IDEMPOTENT_WRITE: 12,
+} as const
+
+const OPERATIONS_BY_RESOURCE = {
+  topic: ['READ', 'WRITE', 'CREATE', 'DELETE', 'ALTER', 'DESCRIBE', 'DESCRIBE_CONFIGS', 'ALTER_CONFIGS'],
+  group: ['READ', 'DELETE', 'DESCRIBE', 'DESCRIBE_CONFIGS', 'ALTER_CONFIGS'],
+  cluster: ['CREATE', 'ALTER', 'DESCRIBE', 'CLUSTER_ACTION', 'DESCRIBE_CONFIGS', 'ALTER_CONFIGS', 'IDEMPOTENT_WRITE'],
+} as const
+
+const NOT_ASKED = -(2 ** 31)
+
+/** The bit field of what a client may do to a resource. With no authorizer, that is everything. */
+export function authorizedOperations(resource: keyof typeof OPERATIONS_BY_RESOURCE, asked: boolean): number {
+  if (!asked) return NOT_ASKED
+  return OPERATIONS_BY_RESOURCE[resource].reduce((bits: number, name) => bits | (1 << Operation[name]), 0)
+}

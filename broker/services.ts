@@ -1,0 +1,57 @@
+import type { Clock } from '../base/clock.js'
+import type { Logger } from '../base/logger.js'
+import type { Random } from '../base/random.js'
+import { settleClusterId } from './cluster/cluster-id.js'
+import type { Placement } from './cluster/placement.js'
+import type { BrokerConfig } from './config/broker-config.js'
+import { GroupCoordinator } from './groups/group-coordinator.js'
+import { Draft } from './state/draft.js'
+import type { Journal } from './state/journal.js'
+import type { Snapshot } from './state/snapshot.js'
+import { ProducerIds } from './topics/producer-ids.js'
+import type { SchemaGate } from './topics/schema-gate.js'
+import { Topics } from './topics/topics.js'
+
+/** What lasts as long as the broker does. */
+export interface Environment {
+  readonly config: BrokerConfig
+  readonly clock: Clock
+  readonly random: Random
+  readonly logger: Logger
+  readonly placement: Placement
+  readonly schemas: SchemaGate
+  readonly wantedClusterId: string | undefined
+}
+
+/** The broker's state, built from one opening of the store and thrown away if that store fails. */
+export interface Services extends Environment {
+  readonly journal: Journal
+  readonly clusterId: string
+  readonly topics: Topics
+  readonly producerIds: ProducerIds
+  readonly groups: GroupCoordinator
+  /** Answers every parked request and cancels every timer. */
+  close(): void
+}
+
+export async function buildServices(environment: Environment, journal: Journal, snapshot: Snapshot): Promise<Services> {
+  const draft = new Draft()
+  const clusterId = settleClusterId(snapshot, draft, environment.wantedClusterId, environment.random)
+  const topics = new Topics({ ...environment, journal }, snapshot)
+  const producerIds = new ProducerIds(journal, snapshot)
+  const groups = new GroupCoordinator({ ...environment, journal, topics }, snapshot)
+  const close = (): void => {
+    journal.close()
+    groups.close()
+    topics.close()
+  }
+
+  try {
+    snapshot.assertAllTaken()
+    await journal.commit(draft)
+  } catch (error) {
+    close()
+    throw error
+  }
+  return { ...environment, journal, clusterId, topics, producerIds, groups, close }
+}

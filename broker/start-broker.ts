@@ -1,0 +1,26 @@
+import { checkOptions } from './check-options.js'
+import { launchBroker } from './launch.js'
+import { formatAddress } from './network/listener-url.js'
+import type { BrokerOptions } from './options.js'
+
+/** So that a test never idles: kafkajs's `disconnect()`, for one, waits for its fetch, 5 s by default. */
+const TEST_DEFAULTS = { 'odradek.fetch.max.wait.ms': 50 }
+
+export interface Broker extends AsyncDisposable {
+  /** For a client's `bootstrap.servers`, such as `127.0.0.1:49731`. */
+  readonly bootstrap: string
+  /** The same as a list, for kafkajs's `brokers`. */
+  readonly brokers: string[]
+  /** Finishes the writes in flight, and leaves no socket, timer or handle. Safe to call twice. */
+  stop(): Promise<void>
+}
+
+/** Starts a broker in this process. With no options it keeps its data in memory and listens on a free loopback port. */
+export async function startBroker(options: BrokerOptions = {}): Promise<Broker> {
+  checkOptions(options)
+  const { listeners, stop } = await launchBroker({ ...options, config: { ...TEST_DEFAULTS, ...options.config } })
+  const bootstrap = formatAddress(listeners[0]!.local)
+  // Under Jest, and before Node 20.4, the symbol is missing, and compilers fall back on this one.
+  const asyncDispose: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose')
+  return { bootstrap, brokers: [bootstrap], stop, [asyncDispose]: stop }
+}

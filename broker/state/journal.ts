@@ -1,0 +1,87 @@
+import { messageOf } from '../../base/errors.js'
+import { StorageError } from '../../storage/storage-error.js'
+import type { LogId, Store } from '../../storage/store.js'
+import type { Draft } from './draft.js'
+
+/**
+ * The way from the broker's memory to the store, for one opening of it.
+ *
+ * Memory runs ahead of the store by the commits in flight. When one fails, memory is wrong: the journal then refuses
+ * everything, and its owner builds a new state from the store.
+ */
+export class Journal {
+  private readonly store: Store
+  private readonly onFailure: (error: StorageError) => void
+  private readonly logReadFailure: ((message: string) => void) | undefined
+  private last: Promise<void> = Promise.resolve()
+  private refusal: StorageError | undefined
+
+  constructor(store: Store, onFailure: (error: StorageError) => void, logReadFailure?: (message: string) => void) {
+    this.store = store
+    this.logReadFailure = logReadFailure
+    this.onFailure = onFailure
+  }
+
+  /**
+   * Resolves once the draft, and every earlier one, is stored; so an empty draft just waits. It rejects with a
+   * `StorageError`. The failure is reported here, so a caller with nobody to answer need not await it.
+   */
+  commit(draft: Draft): Promise<void> {
+    if (this.refusal) return handled(Promise.reject(this.refusal))
+    if (draft.isEmpty && draft.whenStored.length === 0) return this.last
+    const stored = draft.isEmpty ? this.last : this.store.commit(draft)
+    this.last = stored.then(
+      () => {
+        for (const publish of draft.whenStored) publish()
+      },
+      (error: unknown) => {
+        throw this.fail(error)
+      },
+    )
+    return handled(this.last)
+  }
+
+  read(log: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]> {
+    return this.refusal
+      ? Promise.reject(this.refusal)
+      : this.store.read(log, offset, maxBytes).catch((error) => this.failRead(error))
+  }
+
+  findTimestamp(log: LogId, timestamp: number, fromOffset: number): Promise<number | undefined> {
+    if (this.refusal) return Promise.reject(this.refusal)
+    return this.store.findTimestamp(log, timestamp, fromOffset).catch((error) => this.failRead(error))
+  }
+
+  /** Gives up on this state because of `cause`, unless it has ended already. */
+  fail(cause: unknown): StorageError {
+    const error = asStorageError(cause)
+    if (this.refusal) return error
+    this.refusal = error
+    this.onFailure(error)
+    return error
+  }
+
+  /** Refuses new work. Commits in flight go on. */
+  close(): void {
+    this.refusal ??= new StorageError('unavailable', 'The broker is stopping.')
+  }
+
+  /** Memory is still right after a failed read, so only that request fails. Clients see no more than a code. */
+  private failRead(cause: unknown): never {
+    const error = asStorageError(cause)
+    if (!this.refusal) this.logReadFailure?.(`A read failed: ${error.message}`)
+    throw error
+  }
+}
+
+/** A store that a user wrote may throw anything. */
+export function asStorageError(error: unknown): StorageError {
+  return error instanceof StorageError ? error : new StorageError('unavailable', messageOf(error), { cause: error })
+}
+
+function alreadyReported(): void {}
+
+function handled(commit: Promise<void>): Promise<void> {
+  commit.catch(alreadyReported)
+  return commit
+}
