@@ -20,6 +20,9 @@ const LONE_SURROGATE = /\p{Surrogate}/u
 const BEYOND_LATIN1 = /[\u0100-\uffff]/
 const PRINTABLE = /^[ -~]*$/
 
+/** A record's default may be made of its fields' defaults, so a short schema can describe an enormous one. */
+const MAX_VALUES_IN_DEFAULT = 10_000
+
 /** Takes plain JSON as well as Avro's JSON encoding. Throws a `Mismatch`. */
 export function encodeDatum(type: AvroType, value: unknown): Buffer {
   const encoder = new Encoder(false)
@@ -39,9 +42,16 @@ class Encoder {
   /** Without this memory, trying the branches of nested unions takes exponential time. */
   private verdicts: Map<UnionType, Map<unknown, Candidate | Mismatch>> | undefined
 
-  constructor(private isInDefault: boolean) {}
+  private isInDefault: boolean
+  private valuesLeft: number
+
+  constructor(isDefault: boolean) {
+    this.isInDefault = isDefault
+    this.valuesLeft = isDefault ? MAX_VALUES_IN_DEFAULT : Infinity
+  }
 
   write(type: AvroType, value: unknown, depth: number): void {
+    if (--this.valuesLeft < 0) throw new Mismatch(`holds more than ${MAX_VALUES_IN_DEFAULT} values`)
     switch (type.kind) {
       case 'null':
         if (value !== null) throw new Mismatch('must be null')

@@ -27,7 +27,9 @@ export function messageLayout(type: Type): Layout {
 
   function toBytes(json: unknown): Buffer {
     mapping ??= protoJson()
-    return asBuffer(type.encode(mapping.fromJson(type, json)).finish())
+    const message = mapping.fromJson(type, json)
+    checkRequired(type, message)
+    return asBuffer(type.encode(message).finish())
   }
 
   function decode(payload: Buffer): unknown {
@@ -60,13 +62,31 @@ export function messageLayout(type: Type): Layout {
     try {
       payload = toBytes(json)
     } catch (error) {
-      throw locate(type, json, error)
+      throw error instanceof Mismatch ? error : locate(type, json, error)
     }
     check(payload, 0, payload.length)
     return payload
   }
 
   return { check, encode, decode }
+}
+
+/** The library would write a zero for a required field that is missing. */
+function checkRequired(type: Type, message: object): void {
+  for (const field of type.fieldsArray) {
+    if (!Object.hasOwn(message, field.name)) {
+      if (field.required) throw new Mismatch('is required', `/${field.name}`)
+      continue
+    }
+    const inner = messageTypeOf(field)
+    if (!inner || isWellKnown(inner)) continue
+    const value = (message as Record<string, object>)[field.name]!
+    try {
+      for (const item of field.repeated || field.map ? Object.values(value) : [value]) checkRequired(inner, item)
+    } catch (error) {
+      throw within(field.name, error)
+    }
+  }
 }
 
 /** The mapping spells 64-bit integers, bytes, times and non-finite numbers as strings. */
