@@ -1,6 +1,7 @@
 import { messageOf } from '../base/errors.js'
 import { suggestion } from '../base/nearest.js'
 import type { Side } from './catalog-types.js'
+import { printable } from './schema-error.js'
 
 const MAX_PATH_LENGTH = 160
 const MAX_REASON_LENGTH = 240
@@ -23,7 +24,7 @@ export function within(name: string | number, error: unknown): unknown {
 /** A message of bounded length, such as `value/age must be >= 0`. */
 export function describeMismatch(side: Side, error: unknown): string {
   const { path, reason } = error instanceof Mismatch ? error : new Mismatch(`cannot be checked: ${messageOf(error)}`)
-  return `${side}${shorten(path, MAX_PATH_LENGTH)} ${shorten(reason, MAX_REASON_LENGTH)}`
+  return `${side}${printable(path, MAX_PATH_LENGTH)} ${printable(reason, MAX_REASON_LENGTH)}`
 }
 
 export function unknownField(name: string, known: Iterable<string>): Mismatch {
@@ -33,8 +34,4 @@ export function unknownField(name: string, known: Iterable<string>): Mismatch {
 
 export function listOf(names: readonly string[]): string {
   return names.slice(0, MAX_LISTED).join(', ') + (names.length > MAX_LISTED ? ', ...' : '')
-}
-
-function shorten(text: string, limit: number): string {
-  return text.length <= limit ? text : `${text.slice(0, limit / 2)}...${text.slice(3 - limit / 2)}`
 }

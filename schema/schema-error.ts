@@ -1,3 +1,5 @@
+const MAX_FAULT_LENGTH = 1000
+
 export interface SchemaFault {
   readonly file: string
   /** Counted from 1. Absent when the fault is not on any one line. */
@@ -6,7 +8,19 @@ export interface SchemaFault {
 }
 
 export function describeFault({ file, line, reason }: SchemaFault): string {
-  return line === undefined ? `${file}: ${reason}` : `${file}:${line}: ${reason}`
+  return printable(line === undefined ? `${file}: ${reason}` : `${file}:${line}: ${reason}`, MAX_FAULT_LENGTH)
+}
+
+/** Messages quote users' text and end up on terminals, so control characters are escaped and the length is capped. */
+export function printable(text: string, limit: number): string {
+  const escaped = shorten(text, limit).replace(/\p{Cc}/gu, (control) => {
+    return `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`
+  })
+  return shorten(escaped, limit)
+}
+
+function shorten(text: string, limit: number): string {
+  return text.length <= limit ? text : `${text.slice(0, limit / 2)}...${text.slice(3 - limit / 2)}`
 }
 
 /** Schemas that cannot be read or compiled. The message has one `file:line: reason` for each fault. */

@@ -21,13 +21,16 @@ class DatumCursor extends Cursor {
 
 type Step = (cursor: DatumCursor, depth: number) => void
 
+/** `sentBytes` is the datum's size before decompression, if it had any. */
+export type DatumCheck = (bytes: Buffer, start: number, end: number, sentBytes?: number) => void
+
 /** A validator that walks a datum in place. It is made of closures: nothing from the schema is run as code. */
-export function compileDatumCheck(type: AvroType): Layout['check'] {
+export function compileDatumCheck(type: AvroType): DatumCheck {
   const step = stepFor(type, new Map())
   const cursor = new DatumCursor()
-  return (bytes, start, end) => {
+  return (bytes, start, end, sentBytes = end - start) => {
     cursor.open(bytes, start, end)
-    cursor.valuesLeft = BASE_VALUES + VALUES_PER_BYTE * (end - start)
+    cursor.valuesLeft = BASE_VALUES + Math.max(VALUES_PER_BYTE * sentBytes, 2 * (end - start))
     try {
       step(cursor, 0)
       cursor.expectEnd()

@@ -9,7 +9,7 @@ import { MAX_SCHEMA_BYTES, SCHEMA_TOO_LARGE } from '../limits.js'
 import { Mismatch } from '../mismatch.js'
 import { References } from '../references.js'
 import type { AvroType } from './avro-type.js'
-import { compileDatumCheck } from './check-datum.js'
+import { compileDatumCheck, type DatumCheck } from './check-datum.js'
 import { DatumWriter } from './datum-writer.js'
 import { decodeDatum } from './decode-datum.js'
 import { AvroParser } from './parse-avro.js'
@@ -21,13 +21,15 @@ const SCHEMA_KEY = Buffer.from('avro.schema')
 const CODEC_KEY = Buffer.from('avro.codec')
 const SYNC_BYTES = 16
 const MAX_DATUM_BYTES = 16 * 1024 * 1024
-const TOO_LARGE = 'holds a datum of more than 16 MiB once decompressed'
+/** A batch holds thousands of containers, so a cap on each alone would not bound the batch's work. */
+const MAX_EXPANSION = 256
+const TOO_LARGE = `decompresses to more than 16 MiB, or ${MAX_EXPANSION} times its size`
 const MAX_CACHED_WRITERS = 16
 
 interface Writer {
   readonly schema: Buffer
   readonly type: AvroType
-  readonly check: Layout['check']
+  readonly check: DatumCheck
 }
 
 /** An object container file that holds one datum. */
@@ -45,7 +47,7 @@ export class ContainerFrame implements Frame {
 
   check(bytes: Buffer, start: number, end: number): void {
     const { writer, datum } = this.unpack(bytes, start, end)
-    writer.check(datum, 0, datum.length)
+    writer.check(datum, 0, datum.length, end - start)
   }
 
   decode(payload: Buffer): unknown {
@@ -78,7 +80,8 @@ export class ContainerFrame implements Frame {
       if (blockCount > 0) block = blockBytes
     }
     if (count !== 1 || !block) throw new Mismatch(`must be an Avro container with one datum, not ${count}`)
-    return { writer: this.writerFor(schema), datum: decompress(codec, block) }
+    const maxBytes = Math.min(MAX_DATUM_BYTES, MAX_EXPANSION * (end - start))
+    return { writer: this.writerFor(schema), datum: decompress(codec, block, maxBytes) }
   }
 
   private writerFor(schema: Buffer): Writer {
@@ -122,13 +125,13 @@ function parseWriter(schema: Buffer): AvroType {
   }
 }
 
-function decompress(codec: string, block: Buffer): Buffer {
+function decompress(codec: string, block: Buffer, maxBytes: number): Buffer {
   if (codec === 'null') return block
   if (codec !== 'deflate' && codec !== 'snappy') {
     throw new Mismatch(`must use the container codec null, deflate or snappy, not ${codec}`)
   }
   try {
-    return codec === 'snappy' ? unsnappy(block) : inflateRawSync(block, { maxOutputLength: MAX_DATUM_BYTES })
+    return codec === 'snappy' ? unsnappy(block, maxBytes) : inflateRawSync(block, { maxOutputLength: maxBytes })
   } catch (error) {
     if (error instanceof Mismatch) throw error
     throw new Mismatch(codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? TOO_LARGE : `holds damaged ${codec} data`)
@@ -136,8 +139,8 @@ function decompress(codec: string, block: Buffer): Buffer {
 }
 
 /** Avro follows a Snappy block with the CRC-32 of what it holds. */
-function unsnappy(block: Buffer): Buffer {
-  if (new Cursor().open(block, 0, block.length).varint32() > MAX_DATUM_BYTES) throw new Mismatch(TOO_LARGE)
+function unsnappy(block: Buffer, maxBytes: number): Buffer {
+  if (new Cursor().open(block, 0, block.length).varint32() > maxBytes) throw new Mismatch(TOO_LARGE)
   const { uncompressSync } = requirePackage<typeof import('snappy')>('snappy')
   const { crc32 } = requirePackage<typeof import('@node-rs/crc32')>('@node-rs/crc32')
   const datum = uncompressSync(block.subarray(0, -4), { asBuffer: true, copyOutputData: true }) as Buffer

@@ -181,7 +181,7 @@ test('a container holds one datum, whose writer schema resolves', async () => {
     [container(older, hex('0402')), 'value/extra must be a boolean'],
     [container(older, datum, 'xz'), 'not xz'],
     [container(older, datum, 'deflate'), 'damaged deflate'],
-    [container(older, deflateRawSync(Buffer.alloc(17 << 20), { level: 1 }), 'deflate'), 'more than 16 MiB'],
+    [container(older, deflateRawSync(Buffer.alloc(1 << 20)), 'deflate'), '256 times its size'],
     [container(older, hex('ffffffff07 00000000'), 'snappy'), 'more than 16 MiB'],
     [container(record('R', { n: 'string' }), hex('00')), 'value/n is written as string'],
     [container(record('R', {}), hex('')), 'value/n is missing'],

@@ -54,7 +54,8 @@ test('deep payloads and exponential schemas are refused', async () => {
   expect(await check({ anyOf: [branch, branch] }, nested(60))).toContain('takes too long')
 })
 
-test('messages are bounded', async () => {
+test('messages are bounded and printable', async () => {
+  expect(await check({ additionalProperties: false }, '{"\\u001b":1}')).toBe('value/\\u001b is not in the schema')
   const message = await check({ additionalProperties: false }, `{"${'k'.repeat(50_000)}":1}`)
   expect(message).toMatch(/^value\/k{1,100}\.\.\.k{1,100} is not in the schema$/)
 })
