@@ -1,0 +1,101 @@
+import { once } from 'node:events'
+import { addressesToListenOn } from '../../broker/check-options.js'
+import { type LaunchedBroker, launchBroker } from '../../broker/launch.js'
+import { formatAddress } from '../../broker/network/listener-url.js'
+import type { BrokerOptions } from '../../broker/options.js'
+import { parseStorageUrl } from '../../storage/storage-url.js'
+import { nameOf } from '../failure.js'
+import type { BrokerFlags } from '../flags/broker.js'
+import { counted, note, OutputClosed, print, table } from '../output.js'
+import { blame, blaming, itemsOf, locationOf, type Setting, Settings } from '../settings/settings.js'
+
+const DEFAULT_PORT = 9092
+const MAX_TOPICS_SHOWN = 10
+
+export interface BrokerPlan {
+  readonly options: BrokerOptions
+  /** The setting behind each kind of error that start-up can throw, by the error's name. */
+  readonly causes: Readonly<Record<string, Setting | undefined>>
+}
+
+export async function runBroker(flags: BrokerFlags, stop: AbortSignal): Promise<void> {
+  const { options, causes } = await planBroker(flags, new Settings())
+  const broker = await launchBroker(options).catch((error) => Promise.reject(blame(error, causes[nameOf(error)])))
+  try {
+    if (!stop.aborted) await announce(broker, flags)
+    if (!stop.aborted) await once(stop, 'abort')
+    broker.logger.info('Stopping')
+  } finally {
+    await broker.stop()
+  }
+}
+
+/** Checks what may come from outside the command line here, where its source is known. */
+export async function planBroker(flags: BrokerFlags, settings: Settings): Promise<BrokerPlan> {
+  const storage = settings.get('--storage', flags.storage, 'STORAGE_ENGINE')
+  if (storage) blaming([storage], () => parseStorageUrl(storage.value))
+
+  const schemas = settings.get('--schemas', flags.schemas, 'SCHEMA_REGISTRY')
+  if (schemas) {
+    const { openSource } = await import('../../schema/source.js')
+    await openSource(schemas.value).catch((error) => Promise.reject(blame(error, schemas)))
+  }
+
+  const port = settings.get('--port', flags.port?.toString())
+  const listeners = port ? undefined : settings.get('--listener-url', flags.listenerUrl?.join(), 'LISTENER_URL')
+  const advertised = settings.get(
+    '--advertised-listener-url',
+    flags.advertisedListenerUrl?.join(),
+    'ADVERTISED_LISTENER_URL',
+  )
+  const listening = listeners ? { listeners: itemsOf(listeners) } : { port: flags.port ?? DEFAULT_PORT }
+  const network = { ...listening, advertisedListeners: itemsOf(advertised) }
+  blaming([listeners], () => addressesToListenOn(listening))
+  blaming([advertised], () => addressesToListenOn(network))
+
+  return {
+    options: {
+      ...network,
+      storage: storage && locationOf(storage),
+      schemas: schemas && locationOf(schemas),
+      topics: Object.fromEntries(flags.topic ?? []),
+      config: Object.fromEntries(flags.set ?? []),
+      clusterId: flags.clusterId,
+      logLevel: flags.logLevel,
+      logFormat: flags.json ? 'json' : 'text',
+    },
+    causes: { StorageError: storage, SchemaError: schemas, ListenError: listeners ?? port },
+  }
+}
+
+async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags): Promise<void> {
+  const { listeners, storage, catalog, clusterId, logger } = broker
+  const addresses = listeners.map(
+    ({ local, advertised }) =>
+      formatAddress(local) + (advertised ? `, advertised as ${formatAddress(advertised)}` : ''),
+  )
+  const topics = catalog?.topics()
+  if (json) {
+    const { description, durable } = storage
+    logger.info('Ready', { listeners: addresses, storage: description, durable, schemas: topics ?? [], clusterId })
+    await print([JSON.stringify({ event: 'ready', bootstrap: formatAddress(listeners[0]!.local) })]).catch((error) => {
+      // Clients may be using the broker even though nobody reads its stdout.
+      if (!(error instanceof OutputClosed)) throw error
+    })
+  } else if (logLevel !== 'silent') {
+    const fate = storage.durable ? 'data is kept across restarts' : 'data is lost when the process ends'
+    const rows = [
+      ...addresses.map((address) => ['  Kafka', address]),
+      ['  Storage', `${storage.description}; ${fate}`],
+      ['  Schemas', describeSchemas(topics)],
+    ]
+    note('Odradek is ready', ...table(rows))
+  }
+}
+
+function describeSchemas(topics: readonly string[] | undefined): string {
+  if (topics === undefined) return 'none; any record is accepted'
+  if (topics.length === 0) return 'none in the directory yet; any record is accepted'
+  const more = topics.length > MAX_TOPICS_SHOWN ? ', ...' : ''
+  return `${counted(topics.length, 'topic')}: ${topics.slice(0, MAX_TOPICS_SHOWN).join(', ')}${more}`
+}

@@ -1,0 +1,65 @@
+import { type Command, Option } from 'commander'
+import { LOG_LEVELS } from '../../broker/logging/stream-logger.js'
+import { stopSignal } from '../signals.js'
+import { examples, MAX_INT32, type Pair, pair, repeatable, wholeNumber } from './values.js'
+
+export interface BrokerFlags {
+  readonly storage?: string
+  readonly schemas?: string
+  readonly port?: number
+  readonly listenerUrl?: readonly string[]
+  readonly advertisedListenerUrl?: readonly string[]
+  readonly topic?: readonly TopicFlag[]
+  readonly set?: readonly Pair[]
+  readonly clusterId?: string
+  readonly logLevel: (typeof LOG_LEVELS)[number]
+  readonly json?: boolean
+}
+
+type TopicFlag = readonly [name: string, options: { readonly partitions?: number }]
+
+export function defineBroker(program: Command): void {
+  program
+    .command('broker')
+    .summary('run a broker (the default)')
+    .description('Run a broker. A setting comes from its flag, else the environment, else the nearest .env file.')
+    .option(
+      '--storage-engine, --storage <url>',
+      'memory:// (the default), a directory, file://./data or sqlite://./broker.db (env: STORAGE_ENGINE)',
+    )
+    .option('--schema-registry, --schemas <dir>', 'a directory of .json, .avsc and .proto files (env: SCHEMA_REGISTRY)')
+    .addOption(
+      new Option('--port <port>', 'the port on loopback; 0 picks a free one (default: 9092)')
+        .argParser(wholeNumber(0, 65535))
+        .conflicts('listenerUrl'),
+    )
+    .option('--listener-url <url>', 'listen on tcp://host:port; repeatable (env: LISTENER_URL)', repeatable(String))
+    .option(
+      '--advertised-listener-url <url>',
+      'the address that clients are told, one for each listener (env: ADVERTISED_LISTENER_URL)',
+      repeatable(String),
+    )
+    .option('--topic <name[:partitions]>', 'create a topic if it is missing; repeatable', repeatable(topicFlag))
+    .option('--set <key=value>', "a broker setting under Kafka's name; repeatable", repeatable(pair))
+    .option('--cluster-id <id>', 'the cluster id (default: a random one, which the store keeps)')
+    .addOption(new Option('--log-level <level>', 'what to log to stderr').choices(LOG_LEVELS).default('info'))
+    .option('--json', 'log as JSON, and print one line to stdout when serving')
+    .addHelpText(
+      'after',
+      examples(
+        'odradek broker --storage ./data --schemas ./schemas',
+        'odradek broker --port 0 --json --topic orders:3 --set auto.create.topics.enable=false',
+        'odradek broker --listener-url tcp://0.0.0.0:9092 --advertised-listener-url tcp://kafka:9092',
+      ),
+    )
+    .action(async (flags: BrokerFlags) => {
+      const stop = stopSignal()
+      const { runBroker } = await import('../commands/broker.js')
+      await runBroker(flags, stop)
+    })
+}
+
+function topicFlag(text: string): TopicFlag {
+  const at = text.indexOf(':')
+  return at < 0 ? [text, {}] : [text.slice(0, at), { partitions: wholeNumber(1, MAX_INT32)(text.slice(at + 1)) }]
+}

@@ -1,0 +1,49 @@
+import { Command, CommanderError } from 'commander'
+import manifest from '../package.json' with { type: 'json' }
+import { describeFailure } from './failure.js'
+import { defineBroker } from './flags/broker.js'
+import { defineRepair } from './flags/repair.js'
+import { examples } from './flags/values.js'
+import { guardOutput, note, OutputClosed } from './output.js'
+
+const OWN_FLAGS = ['-h', '--help', '-V', '--version']
+
+/** Runs one command line, and gives its exit code. */
+export async function run(args: readonly string[]): Promise<number> {
+  guardOutput()
+  // Commander's own default command would take a misspelt command for an argument of the broker.
+  const [first] = args
+  const isBroker = first === undefined || (first.startsWith('-') && !OWN_FLAGS.includes(first))
+  try {
+    await defineProgram().parseAsync(isBroker ? ['broker', ...args] : args, { from: 'user' })
+    return 0
+  } catch (error) {
+    if (error instanceof OutputClosed) return 0
+    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2
+    const { lines, exitCode } = describeFailure(error)
+    note(...lines)
+    return exitCode
+  }
+}
+
+function defineProgram(): Command {
+  const program = new Command('odradek')
+    .description('A lightweight Kafka-compatible broker that validates records against schemas.')
+    .version(manifest.version)
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({ outputError: (text) => note(...text.trimEnd().split('\n')) })
+    .showHelpAfterError('Add --help for usage.')
+    .addHelpText(
+      'after',
+      examples(
+        'odradek --storage ./data --schemas ./schemas',
+        'odradek topic create orders --partitions 3',
+        `echo '{"key":"a","value":{"total":5}}' | odradek cat produce orders`,
+        'odradek cat consume orders',
+      ),
+    )
+  defineBroker(program)
+  defineRepair(program)
+  return program
+}
