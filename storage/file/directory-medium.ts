@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto'
 import { join } from 'node:path'
 import { messageOf } from '../../base/errors.js'
 import type { Medium, MediumListener, Placement, SegmentDraft } from '../log/medium.js'
@@ -59,8 +60,7 @@ export async function readMarker(fs: FileSystem, names: readonly string[]): Prom
   return decodeMarker(await readFile(fs, MARKER, 0, 4096), join(fs.path, MARKER))
 }
 
-export async function newSalt(): Promise<number> {
-  const { randomInt } = await import('node:crypto')
+export function newSalt(): number {
   // Never zero, which is what a lost page reads as.
   return randomInt(2 ** 24, 2 ** 32)
 }
@@ -71,7 +71,7 @@ async function createMarker(fs: FileSystem, names: readonly string[]): Promise<M
   if (names.includes(CHECKPOINT) || segmentsAmong(names).size > 0) {
     throw damagedFile(fs.path, MARKER, 0, 'is missing, and is needed')
   }
-  const marker = { salt: await newSalt(), syncedSequence: 0 }
+  const marker = { salt: newSalt(), syncedSequence: 0 }
   await replaceFile(fs, MARKER, encodeMarker(marker))
   return marker
 }

@@ -1,4 +1,6 @@
-import { mkdir, readdir, rm, stat, symlink } from 'node:fs/promises'
+import { randomBytes } from 'node:crypto'
+import { existsSync } from 'node:fs'
+import { mkdir, open, readdir, rm, stat, symlink } from 'node:fs/promises'
 import { connect, createServer, type Server } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -43,11 +45,8 @@ function inUse(directory: string, pid: string): StorageError {
   return new StorageError('locked', `${directory} is in use by process ${pid}. Stop it, or pass another --storage.`)
 }
 
-/** Names need only differ, and node:crypto is slow to load. The time covers for a test that mocks Math.random. */
-let namesMade = 0
 function uniqueSuffix(): string {
-  const random = Math.floor(Math.random() * 36 ** 6)
-  return `${random.toString(36)}${((realClock.now() + namesMade++) % 36 ** 6).toString(36)}`
+  return randomBytes(6).toString('hex')
 }
 
 /**
@@ -55,12 +54,16 @@ function uniqueSuffix(): string {
  * sees a rival withdraws and tries again. A rival that is still there by then is the owner.
  */
 async function lockWithSocket(directory: string, place: string): Promise<Lock> {
-  const alias = await shortAlias(place)
+  const { alias, forget } = await shortAlias(place)
   try {
     let earlierRivals: string[] = []
     for (let attempt = 1; ; attempt++) {
       const name = `lock-${process.pid}-${uniqueSuffix()}`
-      const server = await listen(join(alias, name))
+      const server = await listen(join(alias, name)).catch((error) => {
+        // A rival that probes between our bind and our listen takes us for dead, and removes our name.
+        if (codeOf(error) !== 'ENOENT' || attempt > 10) throw error
+      })
+      if (!server) continue
       const release = async (): Promise<void> => {
         await stopListening(server)
         await rm(join(place, name), { force: true })
@@ -68,7 +71,7 @@ async function lockWithSocket(directory: string, place: string): Promise<Lock> {
       let rivals: string[]
       try {
         rivals = await liveRivals(place, alias, name)
-        // A rival that probed between our bind and our listen took us for dead, and removed our name.
+        // That removal may also land later, so the name must still be there.
         if (rivals.length === 0 && (await readdir(place)).includes(name)) return { release }
       } catch (error) {
         await release()
@@ -81,17 +84,23 @@ async function lockWithSocket(directory: string, place: string): Promise<Lock> {
       await sleep(10 + Math.random() * 20 * Math.min(attempt, 10))
     }
   } finally {
-    if (alias !== place) await rm(alias, { force: true })
+    await forget()
   }
 }
 
-async function shortAlias(place: string): Promise<string> {
-  if (Buffer.byteLength(place) <= LONGEST_DIRECTORY_BYTES) return place
+/** Another path to `place`, short enough for a socket. */
+async function shortAlias(place: string): Promise<{ alias: string; forget(): Promise<void> }> {
+  if (Buffer.byteLength(place) <= LONGEST_DIRECTORY_BYTES) return { alias: place, forget: async () => {} }
+  // This needs no writable temporary directory, which a container may lack.
+  if (process.platform === 'linux' && existsSync('/proc/self/fd')) {
+    const handle = await open(place, 'r')
+    return { alias: `/proc/self/fd/${handle.fd}`, forget: () => handle.close() }
+  }
   const name = `odradek-${uniqueSuffix()}`
   const preferred = join(tmpdir(), name)
   const alias = Buffer.byteLength(preferred) <= LONGEST_DIRECTORY_BYTES ? preferred : join('/tmp', name)
   await symlink(place, alias)
-  return alias
+  return { alias, forget: () => rm(alias, { force: true }) }
 }
 
 async function liveRivals(place: string, alias: string, ownName: string): Promise<string[]> {

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { codeOf } from '../../base/errors.js'
 import type { Logger } from '../../base/logger.js'
 import { type DecodedCheckpoint, decodeCheckpoint, encodeCheckpoint, takeCheckpoint } from '../log/checkpoint.js'
+import { batchAt, type Extent, isBatchRecord } from '../log/extent.js'
 import { NONE, readFrame, readFrameHead } from '../log/frame.js'
 import type { SegmentSource } from '../log/medium.js'
 import { intactRecords } from '../log/record.js'
@@ -158,6 +159,7 @@ async function rebuild({ fs, files, salvage }: Repair, checkpoint: DecodedCheckp
 
 async function replayTail({ fs, files, salvage, damaged }: Repair): Promise<void> {
   const start = salvage.catalog.cursor
+  const orphans: Extent[] = []
   for (const [segment, kind] of files.kinds) {
     if (kind !== 'wal' || segment < start.segment) continue
     const name = files.nameOf(segment)
@@ -167,6 +169,7 @@ async function replayTail({ fs, files, salvage, damaged }: Repair): Promise<void
     let expected = isResumed ? start.position : FILE_HEADER_BYTES
     for (const at of intactRecords(bytes, expected, files.salt)) {
       const frame = readFrameHead(bytes, at, files.salt)
+      if (at >= expected && isBatchRecord(bytes, at)) orphans.push(batchAt(bytes, at, segment, at))
       if (!frame) continue
       if (at !== expected) damaged.add(name)
       expected = at + frame.length
@@ -181,6 +184,7 @@ async function replayTail({ fs, files, salvage, damaged }: Repair): Promise<void
     // Bytes at the end that are no frame may have been one.
     if (expected < bytes.length) salvage.hasMissedFrames = true
   }
+  salvage.retireOffsets(orphans)
 }
 
 async function keepCopies(fs: FileSystem, names: readonly string[]): Promise<string> {

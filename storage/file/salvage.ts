@@ -5,6 +5,7 @@ import { batchAt, type Extent, extentOf, isBatchRecord, join, seek, verifyExtent
 import { batchesOf, type Frame, NONE, readFrameHead } from '../log/frame.js'
 import type { SegmentSource } from '../log/medium.js'
 import { intactRecords, RecordReader, RecordType, recordLength, recordType, unlessMalformed } from '../log/record.js'
+import { defaultTuning } from '../log/tuning.js'
 import type { LogId } from '../store.js'
 
 /** Offsets whose records may be gone, both ends included. */
@@ -84,8 +85,28 @@ export class Salvage {
       const index = seek(log.extents, batch.firstOffset)
       const overlaps = index < log.extents.length && log.extents[index]!.firstOffset <= batch.lastOffset
       if (overlaps || batch.lastOffset < log.startOffset) continue
-      this.catalog.splice(log, index, index, [batch])
+      const next = log.extents[index]
+      const adjoins = next?.segment === segment && next.position === batch.position + batch.length
+      const joins = adjoins && batch.length + next.length <= defaultTuning.extentBytes
+      this.catalog.splice(log, index, joins ? index + 1 : index, [joins ? join(batch, next) : batch])
       log.endOffset = Math.max(log.endOffset, batch.lastOffset + 1)
+    }
+  }
+
+  /**
+   * Batches whose frame head was lost do not say whose they are, but they have offsets that were handed out. Any log
+   * that one of them would continue moves past it: a gap does less harm than one offset with two meanings.
+   */
+  retireOffsets(orphans: readonly Extent[]): void {
+    const lastOffsets = new Map<number, number>()
+    for (const { firstOffset, lastOffset } of orphans) {
+      lastOffsets.set(firstOffset, Math.max(lastOffset, firstOffset, lastOffsets.get(firstOffset) ?? 0))
+    }
+    for (const [id, log] of this.catalog.logs) {
+      for (let last = lastOffsets.get(log.endOffset); last !== undefined; last = lastOffsets.get(log.endOffset)) {
+        this.lost.push({ log: id, firstOffset: log.endOffset, lastOffset: last })
+        log.endOffset = last + 1
+      }
     }
   }
 

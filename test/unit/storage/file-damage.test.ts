@@ -145,6 +145,14 @@ test('repair of a frame head reports its offsets and its metadata, and keeps lat
   expect(contents.metadata.size).toBe(9)
 })
 
+test('repair of the last frame head does not reuse the offsets of its batches', async () => {
+  const directory = await written()
+  damage(directory, 'key-9')
+  const { lost } = await repairFileStore(directory, silentLogger)
+  expect(lost).toEqual(['a', 'b'].map((log) => ({ log, firstOffset: 9, lastOffset: 9 })))
+  expect((await opened(directory)).contents.logs.get('a').endOffset).toBe(10)
+})
+
 test('bit rot in a cleaned segment fails the read, and repair saves its neighbours', async () => {
   const directory = sample()
   const name = damage(directory, '[orders:5]')
