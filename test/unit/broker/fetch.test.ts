@@ -1,0 +1,164 @@
+import { describe, expect, test } from 'vitest'
+import { apis, encodeRequest } from '../../../broker/protocol/index.js'
+import { splitEntries } from '../../../broker/protocol/records/decode-batch.js'
+import { batchOf, ENGINES, storageFor, testBroker, valuesIn } from '../../support/broker.js'
+
+/** Longer than a test may run, so a fetch that is not woken fails it. */
+const FOR_EVER = { maxWaitMs: 600_000, minBytes: 1 }
+const config = { 'odradek.fetch.max.wait.ms': FOR_EVER.maxWaitMs }
+
+describe.each(ENGINES)('on %s', (engine) => {
+  const start = () => testBroker({ storage: storageFor(engine), topics: { t: { partitions: 3 } }, config })
+
+  test('a fetch from the middle of a batch gets the whole batch, straight after its acknowledgement', async () => {
+    const { client } = await start()
+    for (const values of [['a'], ['b', 'c', 'd'], ['e']]) await client.produce('t', batchOf(values))
+    const reply = await client.fetch('t', 2)
+    expect(valuesIn(reply.records)).toEqual(['b', 'c', 'd', 'e'])
+    expect(reply).toMatchObject({ highWatermark: 5n, lastStableOffset: 5n, logStartOffset: 0n })
+  })
+
+  test('only the first batch of a reply may be over its limits, and trimming skips nothing', async () => {
+    const { client } = await start()
+    for (const index of [1, 2]) {
+      for (const value of ['a', 'b'.repeat(500), 'c']) await client.produce('t', batchOf([value]), { index })
+    }
+    const fetch = async (fetchOffset, partitionMaxBytes, maxBytes) => {
+      const partitions = [0, 1, 2].map((partition) => ({
+        partition,
+        fetchOffset: partition && fetchOffset,
+        partitionMaxBytes,
+      }))
+      const { responses } = await client.send(apis.Fetch, 12, { maxBytes, topics: [{ topic: 't', partitions }] })
+      return responses[0].partitions.map(({ records }) =>
+        valuesIn(records)
+          .map((value) => value[0])
+          .join(''),
+      )
+    }
+    expect(await fetch(0, 10_000, 0)).toEqual(['', 'a', ''])
+    expect(await fetch(1, 10, 10_000)).toEqual(['', 'b', ''])
+    expect(await fetch(0, 200, 10_000)).toEqual(['', 'a', 'a'])
+    expect(await fetch(0, 10_000, 800)).toEqual(['', 'abc', 'a'])
+  })
+
+  test('offsets are found by time, inside compressed batches too', async () => {
+    const { client } = await start()
+    const times = (...timestamps) => timestamps.map((timestamp) => ({ timestamp }))
+    expect(await client.listOffset('t', -3)).toMatchObject({ error: 'NONE', offset: -1n })
+    await client.produce('t', batchOf(times(100, 300, 200), { compression: 'snappy' }))
+    await client.produce('t', batchOf(times(150, 900, 900, 400)))
+    const found = async (timestamp) =>
+      Object.values(await client.listOffset('t', timestamp)).filter((x) => typeof x === 'bigint')
+    expect(await found(0)).toEqual([100n, 0n])
+    expect(await found(200)).toEqual([300n, 1n])
+    expect(await found(301)).toEqual([900n, 4n])
+    expect(await found(901)).toEqual([-1n, -1n])
+    expect(await found(-3)).toEqual([900n, 4n])
+    expect(await found(-2)).toEqual([-1n, 0n])
+  })
+})
+
+describe('a fetch with nothing to read', () => {
+  const start = () => testBroker({ topics: ['t'], config })
+
+  test('waits, then succeeds with zero-length records and true watermarks', async () => {
+    const { client } = await start()
+    await client.produce('t', batchOf(['a']))
+    const reply = await client.fetch('t', 1, { maxWaitMs: 20, minBytes: 1 })
+    expect(reply).toMatchObject({ error: 'NONE', highWatermark: 1n, records: Buffer.alloc(0) })
+  })
+
+  test('is woken by the write that brings it to min_bytes', async () => {
+    const { client, open } = await start()
+    const producer = await open()
+    const fetching = client.fetch('t', 0, { ...FOR_EVER, minBytes: 200 })
+    for (const value of ['a', 'b', 'c']) await producer.produce('t', batchOf([value]))
+    expect(valuesIn((await fetching).records)).toEqual(['a', 'b', 'c'])
+  })
+
+  test('is answered before a Metadata request sent behind it', async () => {
+    const { client, open } = await start()
+    const replies = Promise.all([client.fetch('t', 0, FOR_EVER), client.send(apis.Metadata, 12, { topics: null })])
+    await (await open()).produce('t', batchOf(['a']))
+    expect(await replies).toMatchObject([{ highWatermark: 1n }, { topics: [{ name: 't' }] }])
+  })
+
+  test('ends when its topic is deleted', async () => {
+    const { client, open } = await start()
+    const admin = await open()
+    const fetching = client.fetch('t', 0, FOR_EVER)
+    await admin.send(apis.ApiVersions, 0, {})
+    await admin.send(apis.DeleteTopics, 4, { topicNames: ['t'] })
+    expect((await fetching).error).toBe('UNKNOWN_TOPIC_OR_PARTITION')
+  })
+
+  test('ends when its client hangs up', async () => {
+    const { client } = await start()
+    const body = { ...FOR_EVER, topics: [{ topic: 't', partitions: [{ partitionMaxBytes: 100 }] }] }
+    client.socket.end(encodeRequest(apis.Fetch, { version: 12, correlationId: 1 }, body))
+    await client.closed
+    expect(client.socket.bytesRead).toBeGreaterThan(0)
+  })
+
+  test('is cut short by default in an embedded broker', async () => {
+    const { client } = await testBroker({ topics: ['t'] })
+    expect((await client.fetch('t', 0, FOR_EVER)).error).toBe('NONE')
+  })
+})
+
+test.each([
+  ['t', 2, {}, 'OFFSET_OUT_OF_RANGE'],
+  ['t', -1, {}, 'OFFSET_OUT_OF_RANGE'],
+  ['t', 0, { partition: 1 }, 'UNKNOWN_TOPIC_OR_PARTITION'],
+  ['missing', 0, {}, 'UNKNOWN_TOPIC_OR_PARTITION'],
+  ['', 0, { version: 13 }, 'UNKNOWN_TOPIC_ID'],
+  ['t', 0, { currentLeaderEpoch: 1 }, 'UNKNOWN_LEADER_EPOCH'],
+  ['t', 0, { version: 9 }, 'UNSUPPORTED_COMPRESSION_TYPE'],
+])('a fetch of %s at %i with %o gets %s at once', async (topic, offset, options, error) => {
+  const { client } = await testBroker({ topics: ['t'], config })
+  await client.produce('t', batchOf(['a'], { compression: 'zstd' }))
+  expect(await client.fetch(topic, offset, { ...FOR_EVER, ...options })).toMatchObject({
+    error,
+    records: Buffer.alloc(0),
+  })
+})
+
+test('leader epoch 0, which sarama always sends, is accepted', async () => {
+  const { client } = await testBroker({ topics: ['t'] })
+  expect((await client.fetch('t', 0, { currentLeaderEpoch: 0 })).error).toBe('NONE')
+})
+
+test('fetch sessions are declined', async () => {
+  const { client } = await testBroker()
+  expect(await client.send(apis.Fetch, 12, { sessionEpoch: 0 })).toMatchObject({ errorCode: 0, sessionId: 0 })
+  expect(await client.send(apis.Fetch, 12, { sessionId: 5, sessionEpoch: 1 })).toMatchObject({ errorCode: 70 })
+})
+
+test.each([
+  [0, 0],
+  [1, 0],
+  [2, 1],
+  [3, 1],
+  [4, 2],
+])('Fetch version %i gets message format %i', async (version, magic) => {
+  const { client } = await testBroker({ topics: ['t'] })
+  await client.produce('t', batchOf(['a', 'b']))
+  const entries = [...splitEntries((await client.fetch('t', 0, { version })).records)]
+  expect(entries.map((entry) => entry[16])).toEqual(magic === 2 ? [2] : [magic, magic])
+})
+
+test('ListOffsets version 0 lists offsets, newest first', async () => {
+  const { client } = await testBroker({ topics: ['t'] })
+  await client.produce('t', batchOf(['a', 'b']))
+  const list = async (timestamp, maxNumOffsets) => {
+    const topics = [{ name: 't', partitions: [{ timestamp, maxNumOffsets }] }]
+    return (await client.send(apis.ListOffsets, 0, { replicaId: -1, topics })).topics[0].partitions[0].oldStyleOffsets
+  }
+  expect([await list(-1, 1), await list(-1, 5), await list(-2, 5), await list(1, 5)]).toEqual([
+    [2n],
+    [2n, 0n],
+    [0n],
+    [],
+  ])
+})
