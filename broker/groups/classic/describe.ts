@@ -8,7 +8,7 @@ export type GroupDescription = Pick<
   'groupState' | 'protocolType' | 'protocolData' | 'members'
 >
 
-/** The protocol, metadata and assignments are shown only while they are settled. */
+/** During a rebalance Kafka hides the protocol and its metadata, but still shows the last assignments. */
 export function describe(group: ClassicGroup): GroupDescription {
   const isStable = group.state === 'Stable'
   return {
@@ -22,7 +22,7 @@ export function describe(group: ClassicGroup): GroupDescription {
       // Kafka prints a Java InetAddress, and tools expect its slash.
       clientHost: `/${member.clientHost}`,
       memberMetadata: isStable ? metadataOf(group, member) : NO_BYTES,
-      memberAssignment: isStable ? member.assignment : NO_BYTES,
+      memberAssignment: member.assignment,
     })),
   }
 }

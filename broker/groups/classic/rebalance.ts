@@ -3,7 +3,7 @@ import type { Decision } from '../decision.js'
 import type { ClassicGroup } from './classic-group.js'
 import { storeGroup } from './group-row.js'
 import { answerJoin, answerSync, generationFor, removeMember, renewSession } from './membership.js'
-import { syncRefusal } from './messages.js'
+import { NO_BYTES, syncRefusal } from './messages.js'
 import { electProtocol } from './protocols.js'
 
 /** A group is in one phase at a time, so the initial delay, the join phase and the sync phase share a timer. */
@@ -22,6 +22,9 @@ function startRebalance(group: ClassicGroup, reason: string, decision: Decision)
   for (const memberId of group.parkedSyncs.keys()) {
     answerSync(group, memberId, syncRefusal(ErrorCode.REBALANCE_IN_PROGRESS), decision)
     renewSession(group.members.get(memberId)!, decision)
+  }
+  if (group.state === 'CompletingRebalance') {
+    for (const member of group.members.values()) member.assignment = NO_BYTES
   }
   group.unsyncedIds.clear()
   const wasEmpty = group.state === 'Empty'
