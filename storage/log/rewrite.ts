@@ -7,8 +7,8 @@ import type { Medium, SegmentDraft, SegmentSource } from './medium.js'
 import { encodeRecord, RecordType, textBytes } from './record.js'
 
 // The work done between two turns of the event loop.
-const STEP_BYTES = 512 * 1024
-const STEP_EXTENTS = 2048
+const STEP_BYTES = 256 * 1024
+const STEP_EXTENTS = 1024
 
 interface Copy {
   readonly move: Move
