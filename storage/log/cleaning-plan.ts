@@ -4,7 +4,7 @@ import type { Catalog, SegmentUsage } from './catalog.js'
 import type { Extent } from './extent.js'
 import type { Tuning } from './tuning.js'
 
-const EXTENTS_PER_STEP = 20_000
+const EXTENTS_PER_STEP = 5000
 const SMALL_SEGMENTS_TO_MERGE = 8
 /** Below this much segment for each extent, one read of it all is cheaper than a read for each. */
 const DENSE_BYTES = 4096
