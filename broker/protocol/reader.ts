@@ -78,7 +78,12 @@ export class Reader {
   string(length: number): string {
     if (length > MAX_STRING_BYTES) throw new ProtocolError(`A string of ${length} bytes is over ${MAX_STRING_BYTES}`)
     const start = this.take(length)
-    return length === 0 ? '' : this.buffer.toString('utf8', start, start + length)
+    const text = length === 0 ? '' : this.buffer.toString('utf8', start, start + length)
+    // An invalid byte becomes a character of three. A name that cannot be sent back would break others' listings.
+    if (length > MAX_STRING_BYTES / 3 && Buffer.byteLength(text) > MAX_STRING_BYTES) {
+      throw new ProtocolError(`A string of ${length} bytes is not UTF-8`)
+    }
+    return text
   }
 
   /** A view, not a copy. */

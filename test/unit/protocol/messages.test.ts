@@ -121,6 +121,11 @@ test.each([
   expect(() => encodeRequest(apis.Produce, { version: 13, correlationId: 1 }, body)).toThrow(message)
 })
 
+test('a string that could not be sent back is refused', () => {
+  const frame = encodeRequest(apis.Heartbeat, { version: 0, correlationId: 1 }, { groupId: 'x'.repeat(20_000) })
+  expect(() => decodeRequest(frame.fill(0xff, 16, 20_016))).toThrow('not UTF-8')
+})
+
 test('a version that does not exist is refused', () => {
   expect(() => encodeRequest(apis.InitProducerId, { version: 6, correlationId: 1 }, {})).toThrow(
     'versions 0 to 5, not 6',

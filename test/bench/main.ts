@@ -1,0 +1,14 @@
+import { cpus } from 'node:os'
+import { measureStartUp } from './start-up.js'
+import { measureThroughput } from './throughput.js'
+
+const PARTS = { 'start-up': measureStartUp, throughput: measureThroughput }
+
+const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)
+const unknown = wanted.find((name) => !(name in PARTS))
+if (unknown) throw new Error(`There is no benchmark "${unknown}". There are: ${Object.keys(PARTS).join(', ')}`)
+
+console.log(
+  `Node ${process.versions.node}, ${process.platform} ${process.arch}, ${cpus().length} cores of ${cpus()[0].model}`,
+)
+for (const name of wanted) await PARTS[name]()

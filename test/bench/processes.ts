@@ -1,0 +1,28 @@
+import { execFileSync, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { resolve } from 'node:path'
+
+// Extra certificates add some 35 ms to every start of Node 20, and have nothing to do with the broker.
+const { NODE_EXTRA_CA_CERTS: _, ...env } = process.env
+
+/** Starts Node, and resolves with the first line that it prints. */
+export async function startNode(args: string[]) {
+  const child = spawn(process.execPath, args, { env, stdio: ['ignore', 'pipe', 'inherit'] })
+  const exited = once(child, 'close')
+  const early = exited.then(([code]) => [`exited with ${code}`])
+  const line = String((await Promise.race([once(child.stdout, 'data'), early]))[0])
+  const stop = async () => {
+    child.kill()
+    await exited
+  }
+  return { line, pid: child.pid, stop }
+}
+
+export async function startOdradek(...args: string[]) {
+  const started = await startNode([resolve('dist/cli.js'), '--json', '--log-level', 'error', '--port', '0', ...args])
+  return { ...started, bootstrap: JSON.parse(started.line).bootstrap as string }
+}
+
+export function residentMegabytes(pid: number): number {
+  return Number(execFileSync('ps', ['-o', 'rss=', '-p', String(pid)], { encoding: 'utf8' })) / 1024
+}
