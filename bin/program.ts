@@ -2,7 +2,9 @@ import { Command, CommanderError } from 'commander'
 import manifest from '../package.json' with { type: 'json' }
 import { describeFailure } from './failure.js'
 import { defineBroker } from './flags/broker.js'
+import { defineCat } from './flags/cat.js'
 import { defineRepair } from './flags/repair.js'
+import { defineTopic } from './flags/topic.js'
 import { examples } from './flags/values.js'
 import { guardOutput, note, OutputClosed } from './output.js'
 
@@ -44,6 +46,8 @@ function defineProgram(): Command {
       ),
     )
   defineBroker(program)
+  defineTopic(program)
+  defineCat(program)
   defineRepair(program)
   return program
 }

@@ -1,0 +1,124 @@
+import type { Readable } from 'node:stream'
+import { realClock } from '../../base/clock.js'
+import { messageOf } from '../../base/errors.js'
+import { realRandom } from '../../base/random.js'
+import type { TopicSchemas } from '../../schema/catalog-types.js'
+import { checkRecord } from '../../schema/record-check.js'
+import type { Cluster } from '../client/cluster.js'
+import { createPartitioner } from '../client/partitioner.js'
+import { type OutgoingRecord, Producer, RecordRefused } from '../client/producer.js'
+import { CommandError, isExpected } from '../failure.js'
+import type { ProduceFlags } from '../flags/cat.js'
+import { counted } from '../output.js'
+import { BadRecord } from './bad-record.js'
+import { type Item, placeOf } from './item-splitter.js'
+import { readItems } from './read-items.js'
+import { type ParsedRecord, RecordFormat } from './record-format.js'
+import {
+  checkFramingFlag,
+  checkPartitionFlag,
+  describeMissingPartition,
+  readTopicRules,
+  type TopicRules,
+} from './topic-rules.js'
+
+const ACKS = { '0': 0, '1': 1, all: -1, '-1': -1 } as const
+const NO_BYTES = Buffer.alloc(0)
+
+export interface ProduceJob {
+  readonly topic: string
+  readonly input: Readable
+  readonly flags: ProduceFlags
+  /** In place of the broker's. */
+  readonly schemas?: TopicSchemas | undefined
+}
+
+/** Writes the input's records, and gives their number. It stops at a bad one, with all before it written. */
+export async function produceStream(cluster: Cluster, job: ProduceJob): Promise<number> {
+  const { topic, input, flags } = job
+  const { partitions } = await cluster.topic(topic, { create: true })
+  checkPartitionFlag(flags, topic, partitions.length)
+  const rules = await readTopicRules(cluster, topic)
+  const prepare = preparer(job, rules, partitions.length)
+  const producer = new Producer(cluster, {
+    topic,
+    acks: ACKS[flags.acks],
+    compression: flags.compression,
+    maxBatchBytes: rules.maxBatchBytes,
+    onFailure: () => input.destroy(),
+  })
+  try {
+    try {
+      for await (const items of readItems(input, flags.values === true)) {
+        const nowMs = realClock.now()
+        for (const item of items) {
+          const record = prepare(item, nowMs)
+          const wait = isTimely(record, rules, nowMs) ? producer.add(record) : producer.addAlone(record)
+          if (wait) await wait
+        }
+        producer.sendSoon()
+      }
+    } finally {
+      // If this throws, it is about an earlier record than any error above.
+      await producer.flush()
+    }
+  } catch (error) {
+    throw explain(error, producer)
+  }
+  return producer.written
+}
+
+/** The broker judges each partition's batch alone, so only checking here can stop all partitions at the same record. */
+function preparer(
+  { topic, flags, schemas }: ProduceJob,
+  rules: TopicRules,
+  partitionCount: number,
+): (item: Item, nowMs: number) => OutgoingRecord {
+  checkFramingFlag(flags.framing, schemas ?? rules.schemas)
+  const framing = flags.framing ?? rules.framing
+  const format = new RecordFormat(schemas ?? rules.schemas, framing, flags.framing !== undefined)
+  const partitioner = createPartitioner(flags.partitioner ?? 'murmur2', partitionCount, realRandom)
+  const extraHeaders = (flags.header ?? []).map(([key, value]) => ({ key, value }))
+  let ordinal = 0
+
+  return (item, nowMs) => {
+    const place = placeOf(item)
+    try {
+      const record = format.parse(item, flags.values)
+      const problem = problemWith(record, rules)
+      if (problem !== undefined) throw new BadRecord(problem)
+      const { key, value, timestamp = nowMs } = record
+      const partition = flags.partition ?? (flags.partitioner ? undefined : record.partition) ?? partitioner(key)
+      if (partition >= partitionCount) {
+        const advice = 'Pass --partitioner murmur2 to choose partitions anew'
+        throw new BadRecord(`${describeMissingPartition(topic, partition, partitionCount)}. ${advice}`)
+      }
+      const headers = extraHeaders.length > 0 ? [...record.headers, ...extraHeaders] : record.headers
+      return { key, value, headers, timestamp, partition, place, ordinal: ordinal++ }
+    } catch (error) {
+      throw error instanceof BadRecord ? new BadRecord(error.message, place) : error
+    }
+  }
+}
+
+function problemWith({ key, value }: ParsedRecord, rules: TopicRules): string | undefined {
+  if (key === null && rules.compacted) return 'key must not be null, as the topic is compacted'
+  if (!rules.schemas || !rules.isEnforced) return undefined
+  const bytes = Buffer.concat([key ?? NO_BYTES, value ?? NO_BYTES])
+  return checkRecord(rules.schemas, rules, bytes, 0, key?.length ?? -1, key?.length ?? 0, value?.length ?? -1)
+}
+
+/** Only a guess, since the broker goes by its own clock. */
+function isTimely({ timestamp = -1 }: OutgoingRecord, rules: TopicRules, nowMs: number): boolean {
+  return timestamp === -1 || (timestamp >= nowMs - rules.beforeMaxMs && timestamp <= nowMs + rules.afterMaxMs)
+}
+
+function explain(error: unknown, { written, writtenAfterRefusal, inDoubt }: Producer): unknown {
+  const place = error instanceof RecordRefused ? error.record.place : error instanceof BadRecord && error.place
+  if (!place && !isExpected(error)) return error
+  const reason = `${place ? `${place}: ` : ''}${messageOf(error)}`.replace(/(?<![.?])$/, '.')
+  let tally = `Wrote ${counted(written - writtenAfterRefusal, 'record')}${place ? ' before it' : ''}`
+  if (writtenAfterRefusal > 0) tally += `, and ${writtenAfterRefusal} after it to other partitions`
+  if (inDoubt > 0) tally += `; ${inDoubt} more may have been written`
+  return new CommandError(`${reason} ${tally}.`)
+}

@@ -1,0 +1,150 @@
+import { createConnection, type Socket } from 'node:net'
+import { realClock, type Timer } from '../../base/clock.js'
+import { codeOf, messageOf } from '../../base/errors.js'
+import { FrameQueue } from '../../broker/network/frame-queue.js'
+import { type Address, formatAddress } from '../../broker/network/listener-url.js'
+import { readResponse, requestFrame } from '../../broker/protocol/frames.js'
+import { ApiVersions } from '../../broker/protocol/generated/api-versions.js'
+import type { Api, Input, Versions } from '../../broker/protocol/message-definition.js'
+import { Reader } from '../../broker/protocol/reader.js'
+import { CommandError } from '../failure.js'
+import { accepted, ConnectionError } from './errors.js'
+
+const CLIENT_ID = 'odradek'
+const MAX_REPLY_BYTES = 256 * 1024 * 1024
+
+const REASONS: Readonly<Record<string, string>> = {
+  ECONNREFUSED: 'the connection was refused. Is a broker running there?',
+  ECONNRESET: 'the connection was reset.',
+  ENOTFOUND: 'the host name is not known.',
+}
+
+/** An API, and the versions of it that the caller's requests are right for. */
+export interface Call<Request, Response> {
+  readonly api: Api<Request, Response>
+  readonly versions: Versions
+}
+
+export interface ConnectionTimeouts {
+  /** For connecting and learning the broker's versions. */
+  readonly connectMs: number
+  /** How long a broker that owes a reply may send nothing. */
+  readonly silenceMs: number
+}
+
+/** One connection to one broker. Replies come in the order of their requests. */
+export class Connection {
+  private readonly name: string
+  private readonly socket: Socket
+  private readonly frames = new FrameQueue(MAX_REPLY_BYTES, 'the largest reply that this command reads')
+  private readonly waiting: { resolve(frame: Buffer): void; reject(error: Error): void }[] = []
+  private offered: Promise<Map<number, Versions>> | undefined
+  private nextCorrelationId = 0
+  private silence: Timer | undefined
+  private failure: Error | undefined
+
+  constructor(
+    address: Address,
+    private readonly timeouts: ConnectionTimeouts,
+  ) {
+    this.name = formatAddress(address)
+    this.socket = createConnection({ ...address, noDelay: true, autoSelectFamily: true })
+      .on('data', (chunk) => this.receive(chunk))
+      .on('error', (error) => this.fail(REASONS[codeOf(error) ?? ''] ?? (error.message || `${codeOf(error)}.`)))
+      .on('close', () => this.fail('it closed the connection.'))
+  }
+
+  get isOpen(): boolean {
+    return this.failure === undefined
+  }
+
+  async send<Request, Response>(call: Call<Request, Response>, body: Input<Request>): Promise<Response> {
+    return this.exchange(call.api, await this.versionFor(call), body)
+  }
+
+  /** For a request that gets no reply. Resolves once the broker has read it, so that none pile up or are cut off. */
+  async post<Request>(call: Call<Request, unknown>, body: Input<Request>): Promise<void> {
+    this.write(call.api, await this.versionFor(call), body)
+    await this.exchange(ApiVersions, 0, {})
+  }
+
+  close(): void {
+    this.fail('the command is stopping.')
+  }
+
+  private async negotiate(): Promise<Map<number, Versions>> {
+    const { connectMs } = this.timeouts
+    const deadline = realClock.setTimer(connectMs, () => this.fail(`no answer within ${connectMs / 1000} s.`))
+    try {
+      const { apiKeys } = accepted(await this.exchange(ApiVersions, 0, {}), `learn the versions of ${this.name}`)
+      return new Map(apiKeys.map(({ apiKey, minVersion, maxVersion }) => [apiKey, [minVersion, maxVersion]]))
+    } finally {
+      deadline.cancel()
+    }
+  }
+
+  private async versionFor({ api, versions }: Call<unknown, unknown>): Promise<number> {
+    this.offered ??= this.negotiate()
+    const [min, max] = (await this.offered).get(api.key) ?? [0, -1]
+    const version = Math.min(max, versions[1])
+    if (version >= min && version >= versions[0]) return version
+    throw new CommandError(`The broker at ${this.name} serves no version of ${api.name} from ${versions.join(' to ')}.`)
+  }
+
+  private async exchange<Request, Response>(
+    api: Api<Request, Response>,
+    version: number,
+    body: Input<Request>,
+  ): Promise<Response> {
+    const sentId = this.write(api, version, body)
+    const frame = await new Promise<Buffer>((resolve, reject) => {
+      if (this.waiting.push({ resolve, reject }) === 1) this.watchSilence()
+    })
+    try {
+      const reply = readResponse(new Reader(frame), api, version)
+      if (reply.correlationId !== sentId) throw new Error('it answers another request')
+      return reply.body
+    } catch (error) {
+      throw this.fail(`its ${api.name} reply is malformed (${messageOf(error)}).`)
+    }
+  }
+
+  private write<Request>(api: Api<Request>, version: number, body: Input<Request>): number {
+    if (this.failure) throw this.failure
+    const correlationId = this.nextCorrelationId++ | 0
+    const pieces = requestFrame(api, { version, correlationId, clientId: CLIENT_ID }, body)
+    this.socket.cork()
+    for (const piece of pieces) this.socket.write(piece)
+    this.socket.uncork()
+    return correlationId
+  }
+
+  private receive(chunk: Buffer): void {
+    try {
+      this.frames.push(chunk)
+      for (let frame = this.frames.shift(); frame; frame = this.frames.shift()) {
+        const waiter = this.waiting.shift()
+        if (!waiter) throw new Error('it sent a reply that nothing asked for')
+        waiter.resolve(frame)
+      }
+      this.watchSilence()
+    } catch (error) {
+      this.fail(`${messageOf(error)}.`)
+    }
+  }
+
+  private watchSilence(): void {
+    this.silence?.cancel()
+    if (this.waiting.length === 0) return
+    const { silenceMs } = this.timeouts
+    this.silence = realClock.setTimer(silenceMs, () => this.fail(`no answer within ${silenceMs / 1000} s.`))
+  }
+
+  private fail(reason: string): Error {
+    this.failure ??= new ConnectionError(`Cannot reach the broker at ${this.name}: ${reason}`)
+    this.silence?.cancel()
+    this.socket.destroy()
+    for (const waiter of this.waiting.splice(0)) waiter.reject(this.failure)
+    return this.failure
+  }
+}

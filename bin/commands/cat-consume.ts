@@ -1,0 +1,26 @@
+import { UsageError } from '../../base/errors.js'
+import { consumeStream } from '../cat/consume-stream.js'
+import { localSchemas } from '../cat/topic-rules.js'
+import { CommandError } from '../failure.js'
+import type { ConsumeFlags } from '../flags/cat.js'
+import { note, write } from '../output.js'
+import { withCluster } from '../settings/client.js'
+import { Settings } from '../settings/settings.js'
+import { stopSignal } from '../signals.js'
+
+export async function catConsume(topic: string, flags: ConsumeFlags): Promise<void> {
+  if (flags.follow && flags.format === 'json') throw new UsageError('--follow prints JSON Lines, not --format json.')
+  const settings = new Settings()
+  const schemas = await localSchemas(flags, settings, topic)
+  const warn = (message: string): void => note(`warning: ${message}`)
+  await withCluster(flags, settings, async (cluster) => {
+    // A signal is how following is meant to end. It cuts any other run short, which must not look like success.
+    const stop = flags.follow ? stopSignal() : undefined
+    stop?.addEventListener('abort', () => cluster.close())
+    try {
+      await consumeStream(cluster, { topic, flags, schemas, write, warn })
+    } catch (error) {
+      if (!(stop?.aborted && error instanceof CommandError)) throw error
+    }
+  })
+}

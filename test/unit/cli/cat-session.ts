@@ -1,0 +1,43 @@
+import { Readable } from 'node:stream'
+import { onTestFinished } from 'vitest'
+import { consumeStream } from '../../../bin/cat/consume-stream.js'
+import { produceStream } from '../../../bin/cat/produce-stream.js'
+import { Cluster } from '../../../bin/client/cluster.js'
+import { parseListenerUrl } from '../../../broker/network/listener-url.js'
+import { startBroker } from '../../../broker/start-broker.js'
+
+/** `cat produce` and `cat consume` on the topic "t", without a process. */
+export async function catAt(bootstrap: string, timeouts = {}) {
+  const cluster = new Cluster([parseListenerUrl(bootstrap, 'The broker')], timeouts)
+  onTestFinished(() => cluster.close())
+  await cluster.connect()
+  const warnings: string[] = []
+
+  function produce(source, flags = {}) {
+    const input = source instanceof Readable ? source : Readable.from([Buffer.from(source)])
+    return produceStream(cluster, { topic: 't', input, flags: { acks: 'all', compression: 'none', ...flags } })
+  }
+
+  async function consume(flags = {}) {
+    let text = ''
+    const write = async (more: string) => {
+      text += more
+    }
+    await consumeStream(cluster, { topic: 't', flags, write, warn: (message) => warnings.push(message) })
+    return text
+  }
+
+  const records = async (flags = {}) => JSON.parse(await consume(flags))
+  const values = async (flags = {}) => (await records(flags)).map(({ value }) => value)
+  return { cluster, bootstrap, warnings, produce, consume, records, values }
+}
+
+export async function catWithBroker(options = {}) {
+  const broker = await startBroker(options)
+  onTestFinished(() => broker.stop())
+  return catAt(broker.bootstrap)
+}
+
+export function jsonLines(items: unknown[]) {
+  return items.map((item) => `${JSON.stringify(item)}\n`).join('')
+}
