@@ -1,11 +1,25 @@
 import { resolve } from 'node:path'
-import { UsageError } from '../../base/errors.js'
+import { messageOf, UsageError } from '../../base/errors.js'
 import { silentLogger } from '../../base/logger.js'
+import { Snapshot } from '../../broker/state/snapshot.js'
+import { jsonTable } from '../../broker/state/table.js'
+import { createFileStore } from '../../storage/file/file-store.js'
 import { type RepairReport, repairFileStore } from '../../storage/file/repair.js'
 import { parseStorageUrl } from '../../storage/storage-url.js'
 import type { RepairFlags } from '../flags/repair.js'
 import { note, print, printJson } from '../output.js'
 import { blame, locationOf, Settings } from '../settings/settings.js'
+
+interface Loss {
+  /** Null if the topic's own entry was lost too. */
+  readonly topic: string | null
+  readonly topicId: string
+  readonly partition: number
+  readonly firstOffset: number
+  readonly lastOffset: number
+}
+
+type Report = Omit<RepairReport, 'lost'> & { readonly lost: readonly Loss[] }
 
 export async function repair(flags: RepairFlags): Promise<void> {
   const storage = new Settings().get('--storage', flags.storage, 'STORAGE_ENGINE')
@@ -15,18 +29,42 @@ export async function repair(flags: RepairFlags): Promise<void> {
   else await print(describeReport(report))
 }
 
-async function repairAt(url: string): Promise<RepairReport> {
+async function repairAt(url: string): Promise<Report> {
   const location = parseStorageUrl(url)
   if (location.engine !== 'file') throw new UsageError(`Only a file store can be repaired, not ${location.engine}://.`)
   const warn = (message: string): void => note(`warning: ${message}`)
-  return repairFileStore(resolve(location.directory), { ...silentLogger, warn, error: warn })
+  const directory = resolve(location.directory)
+  const report = await repairFileStore(directory, { ...silentLogger, warn, error: warn })
+  const names = report.lost.length > 0 ? await topicNames(directory, warn) : undefined
+  const lost = report.lost.map(({ log, firstOffset, lastOffset }) => {
+    const [topicId = log, partition] = log.split('/')
+    return { topic: names?.get(topicId) ?? null, topicId, partition: Number(partition), firstOffset, lastOffset }
+  })
+  return { ...report, lost }
 }
 
-function describeReport({ damagedFiles, backupDirectory, lost, metadataMayBeLost }: RepairReport): string[] {
+/** By topic id, which is all that the store knows a log by. The repair is done, so a failure here must not hide it. */
+async function topicNames(directory: string, warn: (message: string) => void): Promise<Map<string, string>> {
+  const store = createFileStore(directory)
+  try {
+    const rows = new Snapshot(await store.open()).take(jsonTable<{ name: string }>('topic'))
+    return new Map(rows.map(([id, { name }]) => [id, name]))
+  } catch (error) {
+    warn(`Cannot read the names of the topics: ${messageOf(error)}`)
+    return new Map()
+  } finally {
+    await store.close()
+  }
+}
+
+function describeReport({ damagedFiles, backupDirectory, lost, metadataMayBeLost }: Report): string[] {
   if (damagedFiles.length === 0) return ['The store is sound. Nothing was changed.']
   const lines = [`Repaired the store. Damaged: ${damagedFiles.join(', ')}`]
   if (backupDirectory !== undefined) lines.push(`The files as they were found are in ${backupDirectory}`)
-  for (const { log, firstOffset, lastOffset } of lost) lines.push(`Lost offsets ${firstOffset}-${lastOffset} of ${log}`)
+  for (const { topic, topicId, partition, firstOffset, lastOffset } of lost) {
+    const name = topic === null ? `the topic with id ${topicId}` : `"${topic}"`
+    lines.push(`Lost offsets ${firstOffset}-${lastOffset} of partition ${partition} of ${name}`)
+  }
   if (metadataMayBeLost) {
     lines.push('Whole commits were unreadable: check topics, committed offsets and the newest records.')
   } else if (lost.length === 0) lines.push('No record was lost.')

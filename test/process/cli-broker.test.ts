@@ -30,7 +30,7 @@ test('a port or a store in use is refused, and repair reports the offsets that d
   const path = files.map(({ name }) => join(storage, name)).find((each) => readFileSync(each).includes('precious'))
   writeFileSync(path, readFileSync(path, 'latin1').replace('precious', 'vanished'), 'latin1')
   const repaired = await runCli(['repair', '--storage', storage])
-  expect(repaired).toMatchObject({ code: 0, stdout: expect.stringContaining('Lost offsets 0-0') })
+  expect(repaired).toMatchObject({ code: 0, stdout: expect.stringContaining('Lost offsets 0-0 of partition 1 of "t"') })
 })
 
 test('a signal during start-up still ends in a clean stop', async () => {
