@@ -11,6 +11,7 @@ import type { Snapshot } from './state/snapshot.js'
 import { ProducerIds } from './topics/producer-ids.js'
 import type { SchemaGate } from './topics/schema-gate.js'
 import { Topics } from './topics/topics.js'
+import { TransactionCoordinator } from './transactions/transaction-coordinator.js'
 
 /** What lasts as long as the broker does. */
 export interface Environment {
@@ -30,6 +31,7 @@ export interface Services extends Environment {
   readonly topics: Topics
   readonly producerIds: ProducerIds
   readonly groups: GroupCoordinator
+  readonly transactions: TransactionCoordinator
   /** Answers every parked request and cancels every timer. */
   close(): void
 }
@@ -40,8 +42,10 @@ export async function buildServices(environment: Environment, journal: Journal, 
   const topics = new Topics({ ...environment, journal }, snapshot)
   const producerIds = new ProducerIds(journal, snapshot)
   const groups = new GroupCoordinator({ ...environment, journal, topics }, snapshot)
+  const transactions = new TransactionCoordinator({ ...environment, journal, topics, producerIds, groups }, snapshot)
   const close = (): void => {
     journal.close()
+    transactions.close()
     groups.close()
     topics.close()
   }
@@ -53,5 +57,5 @@ export async function buildServices(environment: Environment, journal: Journal, 
     close()
     throw error
   }
-  return { ...environment, journal, clusterId, topics, producerIds, groups, close }
+  return { ...environment, journal, clusterId, topics, producerIds, groups, transactions, close }
 }

@@ -4,7 +4,12 @@ import { formatAddress } from './network/listener-url.js'
 import type { BrokerOptions } from './options.js'
 
 /** So that a test never idles: kafkajs's `disconnect()`, for one, waits for its fetch, 5 s by default. */
-const TEST_DEFAULTS = { 'odradek.fetch.max.wait.ms': 50 }
+const TEST_DEFAULTS = {
+  'odradek.fetch.max.wait.ms': 50,
+  'group.consumer.heartbeat.interval.ms': 100,
+  'group.consumer.min.heartbeat.interval.ms': 100,
+  'group.consumer.assignment.interval.ms': 0,
+}
 
 export interface Broker extends AsyncDisposable {
   /** For a client's `bootstrap.servers`, such as `127.0.0.1:49731`. */

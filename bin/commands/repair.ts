@@ -2,7 +2,7 @@ import { resolve } from 'node:path'
 import { messageOf, UsageError } from '../../base/errors.js'
 import { silentLogger } from '../../base/logger.js'
 import { Snapshot } from '../../broker/state/snapshot.js'
-import { jsonTable } from '../../broker/state/table.js'
+import { parseLogId, topicTable } from '../../broker/topics/topics.js'
 import { createFileStore } from '../../storage/file/file-store.js'
 import { type RepairReport, repairFileStore } from '../../storage/file/repair.js'
 import { parseStorageUrl } from '../../storage/storage-url.js'
@@ -37,7 +37,7 @@ async function repairAt(url: string): Promise<Report> {
   const report = await repairFileStore(directory, { ...silentLogger, warn, error: warn })
   const names = report.lost.length > 0 ? await topicNames(directory, warn) : undefined
   const lost = report.lost.map(({ log, firstOffset, lastOffset }) => {
-    const [topicId = log, partition] = log.split('/')
+    const { topicId, index: partition } = parseLogId(log)
     return { topic: names?.get(topicId) ?? null, topicId, partition: Number(partition), firstOffset, lastOffset }
   })
   return { ...report, lost }
@@ -47,7 +47,7 @@ async function repairAt(url: string): Promise<Report> {
 async function topicNames(directory: string, warn: (message: string) => void): Promise<Map<string, string>> {
   const store = createFileStore(directory)
   try {
-    const rows = new Snapshot(await store.open()).take(jsonTable<{ name: string }>('topic'))
+    const rows = new Snapshot(await store.open()).take(topicTable)
     return new Map(rows.map(([id, { name }]) => [id, name]))
   } catch (error) {
     warn(`Cannot read the names of the topics: ${messageOf(error)}`)

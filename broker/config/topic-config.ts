@@ -12,6 +12,16 @@ import { reasonToRefuse } from './unsafe-configs.js'
 /** A topic's configs, resolved and parsed for the paths that read them on every request. */
 export interface TopicSettings {
   readonly compacted: boolean
+  /** Whether retention applies. */
+  readonly deletes: boolean
+  /** Negative for no limit, as is `retentionBytes`. */
+  readonly retentionMs: number
+  readonly retentionBytes: number
+  readonly segmentMs: number
+  readonly deleteRetentionMs: number
+  readonly minCompactionLagMs: number
+  readonly maxCompactionLagMs: number
+  readonly minCleanableRatio: number
   /** Undefined keeps the producer's. */
   readonly codec: Codec | undefined
   readonly compressionLevel: number | undefined
@@ -34,6 +44,14 @@ export function resolveTopicSettings(overrides: ConfigValues, broker: BrokerConf
   const codec = type === 'producer' ? undefined : ((type === 'uncompressed' ? 'none' : type) as Codec)
   return {
     compacted: text('cleanup.policy').split(',').includes('compact'),
+    deletes: text('cleanup.policy').split(',').includes('delete'),
+    retentionMs: number('retention.ms'),
+    retentionBytes: number('retention.bytes'),
+    segmentMs: number('segment.ms'),
+    deleteRetentionMs: number('delete.retention.ms'),
+    minCompactionLagMs: number('min.compaction.lag.ms'),
+    maxCompactionLagMs: number('max.compaction.lag.ms'),
+    minCleanableRatio: number('min.cleanable.dirty.ratio'),
     codec,
     compressionLevel: codec === 'gzip' || codec === 'zstd' ? number(`compression.${codec}.level`) : undefined,
     maxMessageBytes: number('max.message.bytes'),

@@ -41,6 +41,10 @@ export class Journal {
     return handled(this.last)
   }
 
+  assertOpen(): void {
+    if (this.refusal) throw this.refusal
+  }
+
   read(log: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]> {
     return this.refusal
       ? Promise.reject(this.refusal)

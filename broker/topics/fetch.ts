@@ -5,11 +5,12 @@ import { assertLeader, type Route } from '../cluster/placement.js'
 import { CODECS } from '../protocol/compression/codecs.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { asRefusal, KafkaError } from '../protocol/kafka-error.js'
-import { baseOffsetOf, codecIdOf } from '../protocol/records/batch-layout.js'
-import { downConvert, type LegacyMagic } from '../protocol/records/legacy-messages.js'
+import { baseOffsetOf, codecIdOf, lastOffsetOf } from '../protocol/records/batch-layout.js'
+import { downConvert, hasRecordsFrom, type LegacyMagic } from '../protocol/records/legacy-messages.js'
 import type { Services } from '../services.js'
 import type { Partition } from './partition.js'
 import { requirePartition } from './topics.js'
+import type { AbortedRange } from './transaction-index.js'
 
 /** How many partitions are read from the store at once. */
 const PARALLEL_READS = 16
@@ -20,6 +21,7 @@ export interface Fetcher {
   readonly maxWaitMs: number
   readonly minBytes: number
   readonly maxBytes: number
+  readonly readCommitted: boolean
   /** The newest message format that the consumer reads. */
   readonly magic: LegacyMagic | 2
   readonly allowsZstd: boolean
@@ -41,7 +43,12 @@ export interface Fetched {
   readonly partition: Partition
   readonly startOffset: number
   readonly highWatermark: number
+  readonly lastStableOffset: number
+  /** Where this consumer's view of the log ends: one of the two above. */
+  readonly endOffset: number
   batches: Uint8Array[]
+  /** For `read_committed`: the aborted transactions among the batches, which the consumer skips. */
+  aborted: AbortedRange[] | null
 }
 
 export type FetchOutcome = Fetched | KafkaError
@@ -57,7 +64,7 @@ export async function fetch(services: Services, positions: Position[], fetcher: 
   const missingBytes = fetched.reduce((bytes, { batches }) => bytes - totalLength(batches), fetcher.minBytes)
   if (missingBytes <= 0) return outcomes
   // What was stored during the read has woken nobody. Its size is not known, so the answer may come early.
-  const grew = fetched.some(({ partition, highWatermark }) => partition.highWatermark > highWatermark)
+  const grew = fetched.some(({ partition, endOffset }) => partition.endOffsetFor(fetcher.readCommitted) > endOffset)
   if (!grew) await waitForBytes(services, fetched, missingBytes, waitMs, fetcher)
   return readAll(services, positions, fetcher)
 }
@@ -67,12 +74,12 @@ function waitForBytes(
   fetched: readonly Fetched[],
   wantedBytes: number,
   waitMs: number,
-  { whenAbandoned }: Fetcher,
+  { whenAbandoned, readCommitted }: Fetcher,
 ): Promise<void> {
   return new Promise((resolve) => {
     let arrivedBytes = 0
-    const watcher = (bytes: number): void => {
-      arrivedBytes += bytes
+    const watcher = (bytes: number, stableBytes: number): void => {
+      arrivedBytes += readCommitted ? stableBytes : bytes
       if (arrivedBytes >= wantedBytes) finish()
     }
     const finish = (): void => {
@@ -91,7 +98,7 @@ async function readAll(services: Services, positions: Position[], fetcher: Fetch
   const outcomes = positions.map((position) => locate(services, position, fetcher))
   const behind = [...outcomes.keys()].filter((at) => {
     const outcome = outcomes[at]!
-    return !(outcome instanceof KafkaError) && positions[at]!.offset < outcome.highWatermark
+    return !(outcome instanceof KafkaError) && positions[at]!.offset < outcome.endOffset
   })
   const slice = new TimeSlice()
   let roomBytes = Math.max(0, Math.min(fetcher.maxBytes, services.config.number('fetch.max.bytes')))
@@ -105,7 +112,11 @@ async function readAll(services: Services, positions: Position[], fetcher: Fetch
       const limit = Math.max(0, Math.min(positions[at]!.maxBytes, roomBytes))
       plannedBytes += limit
       if (plannedBytes > roomBytes) break
-      wave.push({ at, limit, read: readStored(services, outcomes[at] as Fetched, positions[at]!.offset, limit) })
+      wave.push({
+        at,
+        limit,
+        read: readStored(services, outcomes[at] as Fetched, positions[at]!.offset, limit, fetcher),
+      })
     }
 
     for (const { at, limit, read } of wave) {
@@ -117,7 +128,12 @@ async function readAll(services: Services, positions: Position[], fetcher: Fetch
       if (outcome instanceof KafkaError) {
         outcomes[at] = outcome
       } else if (outcome.length > 0) {
-        ;(outcomes[at] as Fetched).batches = outcome
+        const fetched = outcomes[at] as Fetched
+        fetched.batches = outcome
+        fetched.aborted &&= fetched.partition.transactions.abortedWithin(
+          positions[at]!.offset,
+          lastOffsetOf(outcome.at(-1)!) + 1,
+        )
         roomBytes -= totalLength(outcome)
         isFirst = false
       }
@@ -126,15 +142,24 @@ async function readAll(services: Services, positions: Position[], fetcher: Fetch
   return outcomes
 }
 
-function locate({ topics, placement }: Services, position: Position, { route }: Fetcher): FetchOutcome {
+function locate({ topics, placement }: Services, position: Position, { route, readCommitted }: Fetcher): FetchOutcome {
   try {
     const topic = topics.require(position.topicName, position.topicId)
     const partition = requirePartition(topic, position.index)
     assertLeader(placement.leaderOf(topic.id, position.index), route, position.leaderEpoch)
-    const { startOffset, highWatermark } = partition
+    const { startOffset, highWatermark, lastStableOffset } = partition
     if (position.offset < startOffset || position.offset > highWatermark)
       throw new KafkaError(ErrorCode.OFFSET_OUT_OF_RANGE)
-    return { partition, startOffset, highWatermark, batches: [] }
+    const endOffset = partition.endOffsetFor(readCommitted)
+    return {
+      partition,
+      startOffset,
+      highWatermark,
+      lastStableOffset,
+      endOffset,
+      batches: [],
+      aborted: readCommitted ? [] : null,
+    }
   } catch (error) {
     return asRefusal(error)
   }
@@ -143,15 +168,20 @@ function locate({ topics, placement }: Services, position: Position, { route }: 
 /** One unreadable partition does not keep a consumer from the others. */
 async function readStored(
   { journal }: Services,
-  { partition, highWatermark }: Fetched,
+  { partition, endOffset }: Fetched,
   offset: number,
   maxBytes: number,
+  { magic }: Fetcher,
 ): Promise<Uint8Array[] | KafkaError> {
   try {
-    const batches = await journal.read(partition.log, offset, maxBytes)
+    let batches = await journal.read(partition.log, offset, maxBytes)
+    // An old consumer cannot be shown a batch with no records for it, so it could never ask for the next by itself.
+    while (magic < 2 && batches.length > 0 && !batches.some((batch) => hasRecordsFrom(asBuffer(batch), offset))) {
+      batches = await journal.read(partition.log, lastOffsetOf(batches.at(-1)!) + 1, maxBytes)
+    }
     // Records trimmed during the read would otherwise be skipped without a word.
     if (offset < partition.startOffset) return new KafkaError(ErrorCode.OFFSET_OUT_OF_RANGE)
-    return batches.slice(0, batches.findLastIndex((batch) => baseOffsetOf(batch) < highWatermark) + 1)
+    return batches.slice(0, batches.findLastIndex((batch) => baseOffsetOf(batch) < endOffset) + 1)
   } catch (error) {
     return new KafkaError(ErrorCode.KAFKA_STORAGE_ERROR, (error as StorageError).message)
   }

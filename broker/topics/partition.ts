@@ -1,7 +1,19 @@
 import type { LogId, LogState } from '../../storage/store.js'
+import type { TopicSettings } from '../config/topic-config.js'
+import { ErrorCode } from '../protocol/generated/error-codes.js'
+import { KafkaError } from '../protocol/kafka-error.js'
 import * as layout from '../protocol/records/batch-layout.js'
+import { encodeMarker, type Marker } from '../protocol/records/markers.js'
 import type { Draft } from '../state/draft.js'
-import { afterBatch, assertInSequence, findDuplicate, type ProducerState, producerTable } from './producer-state.js'
+import {
+  afterBatch,
+  afterMarker,
+  assertInSequence,
+  findDuplicate,
+  type ProducerState,
+  producerTable,
+} from './producer-state.js'
+import { type AbortedRange, abortedTable, TransactionIndex } from './transaction-index.js'
 
 /** A batch in message format 2 that has passed every check that does not depend on the log. */
 export interface CheckedBatch {
@@ -9,15 +21,21 @@ export interface CheckedBatch {
   readonly header: layout.BatchHeader
 }
 
+export interface AppendContext {
+  readonly leaderEpoch: number
+  readonly nowMs: number
+  readonly settings: TopicSettings
+}
+
 export interface Appended {
   readonly baseOffset: number
   readonly logAppendTimeMs: number
 }
 
-/** Hears of each change that a waiting fetch could care about, with the bytes that became readable. */
-export type Watcher = (bytes: number) => void
+/** Hears how many bytes became readable, and how many of them for `read_committed`. Infinity ends any wait. */
+export type Watcher = (bytes: number, stableBytes: number) => void
 
-/** One log's offsets and producers. */
+/** One log's offsets, producers and transactions. */
 export class Partition {
   readonly index: number
   readonly log: LogId
@@ -27,9 +45,11 @@ export class Partition {
   /** At least the greatest timestamp stored. */
   maxTimestamp: number
   readonly producers = new Map<number, ProducerState>()
+  readonly transactions = new TransactionIndex()
   readonly watchers = new Set<Watcher>()
   /** The next offset to assign. It runs ahead of the high watermark by the commits in flight. */
   private nextOffset: number
+  private stableOffset: number
 
   constructor(index: number, log: LogId, stored: LogState | undefined) {
     this.index = index
@@ -37,11 +57,32 @@ export class Partition {
     this.startOffset = stored?.startOffset ?? 0
     this.highWatermark = stored?.endOffset ?? 0
     this.nextOffset = this.highWatermark
+    this.stableOffset = this.highWatermark
     this.maxTimestamp = stored?.maxTimestamp ?? layout.NO_TIMESTAMP
   }
 
+  /** The end of what `read_committed` consumers see. */
+  get lastStableOffset(): number {
+    return Math.max(this.stableOffset, this.startOffset)
+  }
+
+  endOffsetFor(readCommitted: boolean): number {
+    return readCommitted ? this.lastStableOffset : this.highWatermark
+  }
+
+  /** Takes stored producers in the order of their open transactions. */
+  restoreProducer(producerId: number, state: ProducerState): void {
+    this.applyProducer(producerId, state)
+    this.stableOffset = this.transactions.firstUnstableOffset ?? this.highWatermark
+  }
+
+  /** Takes stored ranges in the order of their last offsets. */
+  restoreAborted(range: AbortedRange): void {
+    this.transactions.aborted.push(range)
+  }
+
   /** Assigns the batch its offsets, or finds those of its first copy. Either holds once `draft` is committed. */
-  append(draft: Draft, { bytes, header }: CheckedBatch, leaderEpoch: number, nowMs: number): Appended {
+  append(draft: Draft, { bytes, header }: CheckedBatch, context: AppendContext): Appended {
     const baseOffset = this.nextOffset
     if (header.producerId >= 0) {
       const producer = this.producers.get(header.producerId)
@@ -49,43 +90,66 @@ export class Partition {
       // Kafka reports a duplicate's timestamp as its append time, whatever the topic's timestamp type.
       if (duplicate) return { baseOffset: duplicate.baseOffset, logAppendTimeMs: duplicate.timestamp }
       assertInSequence(producer, header)
-      this.putProducer(draft, header.producerId, afterBatch(producer, header, baseOffset, nowMs))
+      if (producer && producer.transactionStart >= 0 && !(header.attributes & layout.TRANSACTIONAL_FLAG)) {
+        throw new KafkaError(ErrorCode.INVALID_TXN_STATE, 'A producer with an open transaction wrote outside it')
+      }
+      this.putProducer(draft, header.producerId, afterBatch(producer, header, baseOffset, context.nowMs))
     }
-    this.write(draft, bytes, header, leaderEpoch)
+    this.write(draft, bytes, header, context)
     const stamped = header.attributes & layout.LOG_APPEND_TIME_FLAG
     return { baseOffset, logAppendTimeMs: stamped ? header.maxTimestamp : layout.NO_TIMESTAMP }
+  }
+
+  appendMarker(draft: Draft, marker: Marker, context: AppendContext): void {
+    const { producerId } = marker
+    const aborted = this.transactions.end(producerId, this.nextOffset, marker.committed)
+    if (aborted) draft.put(abortedTable, `${this.log}/${aborted.lastOffset}`, aborted)
+    this.putProducer(draft, producerId, afterMarker(this.producers.get(producerId), marker, context.nowMs))
+    const bytes = encodeMarker(marker, context.nowMs, context.settings.logAppendTime)
+    this.write(draft, bytes, layout.readBatchHeader(bytes), context)
   }
 
   /** Removes the log and all that is stored about it. */
   drop(draft: Draft): void {
     draft.drops.push(this.log)
     for (const producerId of this.producers.keys()) draft.delete(producerTable, `${this.log}/${producerId}`)
+    for (const { lastOffset } of this.transactions.aborted) draft.delete(abortedTable, `${this.log}/${lastOffset}`)
     draft.whenStored.push(() => this.interruptWatchers())
   }
 
   /** Ends every wait, since the partition is no longer here to be waited on. */
   interruptWatchers(): void {
-    for (const watcher of this.watchers) watcher(Number.POSITIVE_INFINITY)
+    for (const watcher of this.watchers) watcher(Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY)
   }
 
   private putProducer(draft: Draft, producerId: number, state: ProducerState): void {
-    this.producers.set(producerId, state)
+    this.applyProducer(producerId, state)
     draft.put(producerTable, `${this.log}/${producerId}`, state)
   }
 
-  private write(draft: Draft, bytes: Buffer, header: layout.BatchHeader, leaderEpoch: number): void {
+  private applyProducer(producerId: number, state: ProducerState): void {
+    this.producers.set(producerId, state)
+    if (state.transactionStart >= 0) this.transactions.begin(producerId, state.transactionStart)
+  }
+
+  private write(draft: Draft, bytes: Buffer, header: layout.BatchHeader, { leaderEpoch }: AppendContext): void {
     const firstOffset = this.nextOffset
     const lastOffset = firstOffset + header.lastOffsetDelta
     const maxTimestamp = Math.max(layout.NO_TIMESTAMP, Math.min(header.maxTimestamp, Number.MAX_SAFE_INTEGER))
     this.nextOffset = lastOffset + 1
+    const stableOffset = this.transactions.firstUnstableOffset ?? this.nextOffset
     // The CRC starts after these two, so stamping them needs no new checksum.
     layout.writeInt64(bytes, firstOffset, layout.BASE_OFFSET_POSITION)
     bytes.writeInt32BE(leaderEpoch, layout.LEADER_EPOCH_POSITION)
     draft.appends.push({ log: this.log, firstOffset, lastOffset, maxTimestamp, bytes })
     draft.whenStored.push(() => {
+      // A marker releases a whole transaction, whose size is not known.
+      const released = this.stableOffset === firstOffset ? bytes.length : Number.POSITIVE_INFINITY
+      const stableBytes = stableOffset > this.stableOffset ? released : 0
       this.highWatermark = lastOffset + 1
+      this.stableOffset = stableOffset
       this.maxTimestamp = Math.max(this.maxTimestamp, maxTimestamp)
-      for (const watcher of this.watchers) watcher(bytes.length)
+      for (const watcher of this.watchers) watcher(bytes.length, stableBytes)
     })
   }
 }

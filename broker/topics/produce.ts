@@ -5,12 +5,14 @@ import { asRefusal, KafkaError } from '../protocol/kafka-error.js'
 import { TRANSACTIONAL_FLAG } from '../protocol/records/batch-layout.js'
 import type { Services } from '../services.js'
 import { Draft } from '../state/draft.js'
+import type { WriteProtocol } from '../transactions/transaction-coordinator.js'
 import { checkBatch } from './batch-check.js'
 import type { Appended, CheckedBatch, Partition } from './partition.js'
 import { isInternalTopic } from './topic-name.js'
 import { requirePartition, type Topic } from './topics.js'
 
-export interface Producer {
+export interface Producer extends WriteProtocol {
+  readonly transactionalId: string | null
   readonly clientId: string
   readonly route: Route
   readonly allowsLegacy: boolean
@@ -45,21 +47,16 @@ export async function produce(services: Services, writes: readonly Write[], prod
     }
   }
 
+  services.journal.assertOpen()
   const draft = new Draft()
   const nowMs = services.clock.now()
   for (const { write, topic, batch } of checked) {
     try {
       // The topic may have been deleted during a pause.
       if (!services.topics.getById(topic.id)) throw new KafkaError(ErrorCode.UNKNOWN_TOPIC_OR_PARTITION)
-      if (batch.header.attributes & TRANSACTIONAL_FLAG) {
-        throw new KafkaError(ErrorCode.INVALID_TXN_STATE, 'The producer has no open transaction')
-      }
-      write.outcome = write.partition!.append(
-        draft,
-        batch,
-        services.placement.leaderOf(topic.id, write.index).epoch,
-        nowMs,
-      )
+      if (batch.header.attributes & TRANSACTIONAL_FLAG) admit(services, draft, topic, write.partition!, batch, producer)
+      const leaderEpoch = services.placement.leaderOf(topic.id, write.index).epoch
+      write.outcome = write.partition!.append(draft, batch, { leaderEpoch, nowMs, settings: topic.settings })
     } catch (error) {
       write.outcome = asRefusal(error)
     }
@@ -67,6 +64,32 @@ export async function produce(services: Services, writes: readonly Write[], prod
   const stored = services.journal.commit(draft)
   producer.onSequenced?.()
   await stored
+}
+
+function admit(
+  { transactions }: Services,
+  draft: Draft,
+  topic: Topic,
+  partition: Partition,
+  { header }: CheckedBatch,
+  producer: Producer,
+): void {
+  const { transactionalId } = producer
+  if (transactionalId === null) {
+    throw new KafkaError(
+      ErrorCode.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+      'A transactional batch needs a transactional id',
+    )
+  }
+  const claim = { transactionalId, producerId: header.producerId, epoch: header.producerEpoch }
+  transactions.admitWrite(draft, claim, { topicId: topic.id, index: partition.index }, producer)
+  // Under KIP-890 every transaction starts from sequence 0, so there is no expired state to excuse a gap.
+  if (producer.joinsByWriting && header.baseSequence !== 0 && !partition.producers.has(header.producerId)) {
+    throw new KafkaError(
+      ErrorCode.OUT_OF_ORDER_SEQUENCE_NUMBER,
+      `A transaction starts from sequence 0, not ${header.baseSequence}`,
+    )
+  }
 }
 
 function check({ schemas, config, clock }: Services, topic: Topic, write: Write, producer: Producer): CheckedBatch {

@@ -1,7 +1,8 @@
 import { asBuffer } from '../../base/bytes.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { KafkaError } from '../protocol/kafka-error.js'
-import { type BatchHeader, readInt64, writeInt64 } from '../protocol/records/batch-layout.js'
+import { type BatchHeader, readInt64, TRANSACTIONAL_FLAG, writeInt64 } from '../protocol/records/batch-layout.js'
+import type { Marker } from '../protocol/records/markers.js'
 import type { Table } from '../state/table.js'
 
 /** A producer has at most five requests in flight, so any retry is of one of its last five batches. */
@@ -66,14 +67,36 @@ export function afterBatch(
 ): ProducerState {
   const batches = state?.epoch === header.producerEpoch ? state.batches.slice(1 - REMEMBERED_BATCHES) : []
   const timestamp = header.maxTimestamp
+  const transactionStart = state?.transactionStart ?? -1
+  const opensTransaction = transactionStart < 0 && (header.attributes & TRANSACTIONAL_FLAG) !== 0
   batches.push({ firstSequence: header.baseSequence, lastSequence: lastSequenceOf(header), baseOffset, timestamp })
   return {
     epoch: header.producerEpoch,
     batches,
     lastTimestamp: timestamp,
     writtenAtMs: nowMs,
-    transactionStart: state?.transactionStart ?? -1,
+    transactionStart: opensTransaction ? baseOffset : transactionStart,
     coordinatorEpoch: state?.coordinatorEpoch ?? -1,
+  }
+}
+
+/** For a marker that comes from outside. One that `bumpsEpoch` must be newer than the transaction that it ends. */
+export function assertMayMark(state: ProducerState | undefined, marker: Marker, bumpsEpoch: boolean): void {
+  if (!state) return
+  const leastEpoch = bumpsEpoch && state.transactionStart >= 0 ? state.epoch + 1 : state.epoch
+  if (marker.producerEpoch < leastEpoch) throw new KafkaError(ErrorCode.INVALID_PRODUCER_EPOCH)
+  if (marker.coordinatorEpoch < state.coordinatorEpoch) throw new KafkaError(ErrorCode.TRANSACTION_COORDINATOR_FENCED)
+}
+
+export function afterMarker(state: ProducerState | undefined, marker: Marker, nowMs: number): ProducerState {
+  const sameEpoch = state !== undefined && state.epoch >= marker.producerEpoch
+  return {
+    epoch: sameEpoch ? state.epoch : marker.producerEpoch,
+    batches: sameEpoch ? state.batches : [],
+    lastTimestamp: nowMs,
+    writtenAtMs: nowMs,
+    transactionStart: -1,
+    coordinatorEpoch: marker.coordinatorEpoch,
   }
 }
 

@@ -11,6 +11,7 @@ import { randomKafkaUuid } from '../state/uuid.js'
 import { Partition } from './partition.js'
 import { producerTable } from './producer-state.js'
 import { assertTopicName, collisionKey } from './topic-name.js'
+import { abortedTable } from './transaction-index.js'
 
 interface TopicRow {
   readonly name: string
@@ -19,7 +20,7 @@ interface TopicRow {
 }
 
 /** Keyed by topic id, as logs are, so that a topic created again under its name never sees the old one's data. */
-const topicTable = jsonTable<TopicRow>('topic')
+export const topicTable = jsonTable<TopicRow>('topic')
 
 export interface Topic {
   readonly id: string
@@ -38,7 +39,11 @@ export interface NewTopic {
 }
 
 /** Hears of a change in the turn that makes it, and may add its own consequences to the same draft. */
-export type TopicListener = (event: 'created' | 'grown' | 'deleted', topic: Topic, draft: Draft) => void
+export type TopicListener = (
+  event: 'created' | 'grown' | 'reconfigured' | 'deleted',
+  topic: Topic,
+  draft: Draft,
+) => void
 
 interface Dependencies {
   readonly journal: Journal
@@ -59,10 +64,10 @@ export class Topics {
   constructor(dependencies: Dependencies, snapshot: Snapshot) {
     this.dependencies = dependencies
     for (const [id, row] of snapshot.take(topicTable)) this.apply(id, row, snapshot)
-    for (const [key, state] of snapshot.take(producerTable)) {
-      const [topicId, index, producerId] = key.split('/')
-      this.byId.get(topicId!)?.partitions[Number(index)]?.producers.set(Number(producerId), state)
-    }
+    const producers = snapshot.take(producerTable).sort(([, a], [, b]) => a.transactionStart - b.transactionStart)
+    for (const [key, state] of producers) this.partitionAt(key)?.restoreProducer(Number(key.split('/')[2]), state)
+    const aborted = snapshot.take(abortedTable).sort(([, a], [, b]) => a.lastOffset - b.lastOffset)
+    for (const [key, range] of aborted) this.partitionAt(key)?.restoreAborted(range)
   }
 
   get(name: string): Topic | undefined {
@@ -135,6 +140,17 @@ export class Topics {
     this.change('grown', topic.id, { name: topic.name, partitions: count, configs: topic.configs })
   }
 
+  /** Replaces a topic's own configs with ones that `checkTopicConfigs` has passed. */
+  reconfigure(topic: Topic, configs: ConfigValues): void {
+    this.change('reconfigured', topic.id, { name: topic.name, partitions: topic.partitions.length, configs })
+  }
+
+  /** After a change to the broker's configs, from which topics inherit. */
+  refreshSettings(): void {
+    for (const topic of this.byId.values())
+      topic.settings = resolveTopicSettings(topic.configs, this.dependencies.config)
+  }
+
   delete(topic: Topic): void {
     this.byName.delete(topic.name)
     this.byId.delete(topic.id)
@@ -152,6 +168,12 @@ export class Topics {
     }
   }
 
+  /** For a key that starts with a log's id. */
+  private partitionAt(key: string): Partition | undefined {
+    const { topicId, index } = parseLogId(key)
+    return this.byId.get(topicId)?.partitions[index]
+  }
+
   private assertRoomFor(added: number): void {
     const limit = this.dependencies.config.number('odradek.max.partitions')
     if (this.partitionCount + added <= limit) return
@@ -161,7 +183,7 @@ export class Topics {
     )
   }
 
-  private change(event: 'created' | 'grown', id: string, row: TopicRow): Topic {
+  private change(event: 'created' | 'grown' | 'reconfigured', id: string, row: TopicRow): Topic {
     const draft = new Draft()
     draft.put(topicTable, id, row)
     const topic = this.apply(id, row)
@@ -189,6 +211,11 @@ export class Topics {
     this.byCollisionKey.set(collisionKey(name), topic)
     return topic
   }
+}
+
+export function parseLogId(log: string): { topicId: string; index: number } {
+  const [topicId = '', index] = log.split('/')
+  return { topicId, index: Number(index) }
 }
 
 export function requirePartition(topic: Topic, index: number): Partition {

@@ -3,6 +3,13 @@ import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import { KafkaError } from '../../protocol/kafka-error.js'
 import { defineApi, type ServedApi } from '../define-api.js'
 
+/** At Kafka 4.4's levels. Clients switch to KIP-890 by `transaction.version`, and tools name the release by the second. */
+const FEATURES = [
+  { name: 'group.version', minVersion: 0, maxVersion: 1 },
+  { name: 'metadata.version', minVersion: 7, maxVersion: 33 },
+  { name: 'transaction.version', minVersion: 0, maxVersion: 2 },
+]
+
 /** `served` gives every API, this one included. */
 export function apiVersions(served: () => Iterable<ServedApi>): ServedApi {
   return defineApi(ApiVersions, {
@@ -20,7 +27,17 @@ export function apiVersions(served: () => Iterable<ServedApi>): ServedApi {
         minVersion: versions[0],
         maxVersion: versions[1],
       }))
-      return { apiKeys: apiKeys.sort((a, b) => a.apiKey - b.apiKey) }
+      return {
+        apiKeys: apiKeys.sort((a, b) => a.apiKey - b.apiKey),
+        // Before version 4, Java clients throw on a minimum of 0.
+        supportedFeatures: FEATURES.filter(({ minVersion }) => version >= 4 || minVersion > 0),
+        finalizedFeaturesEpoch: 0,
+        finalizedFeatures: FEATURES.map(({ name, maxVersion }) => ({
+          name,
+          minVersionLevel: maxVersion,
+          maxVersionLevel: maxVersion,
+        })),
+      }
     },
 
     refuse: (_, { errorCode }) => ({ errorCode }),

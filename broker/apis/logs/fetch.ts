@@ -37,6 +37,7 @@ export const fetch = defineApi(Fetch, {
       maxWaitMs: request.maxWaitMs,
       minBytes: request.minBytes,
       maxBytes: request.maxBytes,
+      readCommitted: request.isolationLevel === 1,
       magic: version >= 4 ? 2 : version >= 2 ? 1 : 0,
       allowsZstd: version >= 10,
       allowsOversize: version >= 3,
@@ -70,9 +71,9 @@ function toResponse(partitionIndex: number, outcome: FetchOutcome, version: numb
   return {
     partitionIndex,
     highWatermark: outcome.highWatermark,
-    lastStableOffset: outcome.highWatermark,
+    lastStableOffset: outcome.lastStableOffset,
     logStartOffset: outcome.startOffset,
-    abortedTransactions: null,
+    abortedTransactions: outcome.aborted,
     records: outcome.batches,
   }
 }

@@ -4,7 +4,7 @@ import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import {
   type ListOffsetsResponseListOffsetsPartitionResponse as Answer,
   ListOffsets,
-  type ListOffsetsRequestListOffsetsPartition as Query,
+  type ListOffsetsRequestListOffsetsPartition as PartitionQuery,
 } from '../../protocol/generated/list-offsets.js'
 import { asRefusal, KafkaError } from '../../protocol/kafka-error.js'
 import type { Input } from '../../protocol/message-definition.js'
@@ -13,6 +13,8 @@ import { type FoundOffset, offsetForTimestamp, offsetOfMaxTimestamp } from '../.
 import { requirePartition } from '../../topics/topics.js'
 import { type Call, defineApi } from '../define-api.js'
 import { repeated } from '../repeated.js'
+
+type Query = PartitionQuery & { readonly readCommitted: boolean }
 
 const LATEST = -1
 const EARLIEST = -2
@@ -41,7 +43,10 @@ export const listOffsets = defineApi(ListOffsets, {
         try {
           if (duplicates.has(`${partitionIndex}/${name}`)) throw new KafkaError(ErrorCode.INVALID_REQUEST)
           const answer = call.version === 0 ? oldStyle : lookUp
-          partitions.push({ partitionIndex, ...(await answer(services, name, query, call)) })
+          partitions.push({
+            partitionIndex,
+            ...(await answer(services, name, { ...query, readCommitted: request.isolationLevel === 1 }, call)),
+          })
         } catch (error) {
           partitions.push({ partitionIndex, errorCode: asRefusal(error).errorCode })
         }
@@ -68,13 +73,17 @@ async function lookUp(services: Services, name: string, query: Query, call: Call
   const leader = services.placement.leaderOf(topic.id, partition.index)
   assertLeader(leader, call.route, query.currentLeaderEpoch)
 
-  if (timestamp === LATEST) return { offset: partition.highWatermark, timestamp: -1, leaderEpoch: leader.epoch }
+  const endOffset = partition.endOffsetFor(query.readCommitted)
+  if (timestamp === LATEST) return { offset: endOffset, timestamp: -1, leaderEpoch: leader.epoch }
   if (timestamp === EARLIEST || timestamp === EARLIEST_LOCAL) {
     return { offset: partition.startOffset, timestamp: -1, leaderEpoch: leader.epoch }
   }
-  if (timestamp === MAX_TIMESTAMP) return offsetOfMaxTimestamp(services.journal, partition)
+  if (timestamp === MAX_TIMESTAMP) {
+    const found = await offsetOfMaxTimestamp(services.journal, partition)
+    return found && found.offset < endOffset ? found : undefined
+  }
   if (timestamp < 0) return undefined
-  return offsetForTimestamp(services.journal, partition, timestamp, partition.highWatermark)
+  return offsetForTimestamp(services.journal, partition, timestamp, endOffset)
 }
 
 /** Version 0 lists the segment boundaries before a time, newest first. The log's two ends stand for them. */

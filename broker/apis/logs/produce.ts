@@ -11,7 +11,7 @@ export const produce = defineApi(Produce, {
   versions: [0, 13],
   whenUnavailable: ErrorCode.KAFKA_STORAGE_ERROR,
 
-  async handle({ acks, topicData }, services, { version, clientId, route, admitNext }) {
+  async handle({ acks, transactionalId, topicData }, services, { version, clientId, route, admitNext }) {
     if (acks < -1 || acks > 1) throw new KafkaError(ErrorCode.INVALID_REQUIRED_ACKS, `acks is -1, 0 or 1, not ${acks}`)
     const writesByTopic = topicData.map(({ name, topicId, partitionData }) =>
       partitionData.map(
@@ -26,6 +26,9 @@ export const produce = defineApi(Produce, {
     await append(services, writesByTopic.length === 1 ? writesByTopic[0]! : writesByTopic.flat(), {
       clientId,
       route,
+      transactionalId,
+      joinsByWriting: version >= 12,
+      knowsAbortable: version >= 11,
       allowsLegacy: version < 3,
       allowsZstd: version >= 7,
       onSequenced: admitNext,

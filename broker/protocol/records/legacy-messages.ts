@@ -114,6 +114,17 @@ export function downConvert(batch: Buffer, magic: LegacyMagic, fromOffset: numbe
   })
 }
 
+/** Whether `downConvert` would give any message. */
+export function hasRecordsFrom(batch: Buffer, fromOffset: number): boolean {
+  const header = layout.readBatchHeader(batch)
+  if (header.attributes & layout.CONTROL_FLAG || header.recordCount === 0) return false
+  // Only compaction leaves a batch without its last record.
+  if (header.baseOffset >= fromOffset || header.recordCount > header.lastOffsetDelta) return true
+  const cursor = openRecords(batch)
+  while (!cursor.atEnd) cursor.next()
+  return header.baseOffset + cursor.offsetDelta >= fromOffset
+}
+
 function readMessage(entry: Buffer): Message {
   const reader = new Reader(entry)
   reader.take(layout.MAGIC_POSITION)

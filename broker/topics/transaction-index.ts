@@ -1,0 +1,59 @@
+import { jsonTable } from '../state/table.js'
+
+export interface AbortedRange {
+  readonly producerId: number
+  readonly firstOffset: number
+  /** The marker's offset. */
+  readonly lastOffset: number
+  /** The last stable offset just after the abort. No range that ends later starts before it. */
+  readonly stableOffset: number
+}
+
+/** Keyed by `log/last offset`. */
+export const abortedTable = jsonTable<AbortedRange>('aborted')
+
+/** One partition's open and aborted transactions, as far as offsets have been assigned. */
+export class TransactionIndex {
+  /** In the order of their last offsets. */
+  readonly aborted: AbortedRange[] = []
+  /** Each open transaction's first offset, by producer id, in the order of those offsets. */
+  private readonly open = new Map<number, number>()
+
+  /** The first offset of the oldest open transaction. */
+  get firstUnstableOffset(): number | undefined {
+    return this.open.size === 0 ? undefined : this.open.values().next().value
+  }
+
+  begin(producerId: number, firstOffset: number): void {
+    this.open.set(producerId, firstOffset)
+  }
+
+  /** Returns the range that an abort adds. A transaction that wrote nothing here has none. */
+  end(producerId: number, markerOffset: number, committed: boolean): AbortedRange | undefined {
+    const firstOffset = this.open.get(producerId)
+    this.open.delete(producerId)
+    if (committed || firstOffset === undefined) return undefined
+    const stableOffset = this.firstUnstableOffset ?? markerOffset + 1
+    const range = { producerId, firstOffset, lastOffset: markerOffset, stableOffset }
+    this.aborted.push(range)
+    return range
+  }
+
+  /** The aborted ranges that overlap the offsets from `fromOffset` up to `toOffset`. */
+  abortedWithin(fromOffset: number, toOffset: number): AbortedRange[] {
+    const { aborted } = this
+    let low = 0
+    for (let high = aborted.length; low < high; ) {
+      const middle = (low + high) >>> 1
+      if (aborted[middle]!.lastOffset < fromOffset) low = middle + 1
+      else high = middle
+    }
+    const found: AbortedRange[] = []
+    for (let at = low; at < aborted.length; at++) {
+      const range = aborted[at]!
+      if (range.firstOffset < toOffset) found.push(range)
+      if (range.stableOffset >= toOffset) break
+    }
+    return found
+  }
+}
