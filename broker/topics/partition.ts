@@ -44,6 +44,8 @@ export class Partition {
   highWatermark: number
   /** At least the greatest timestamp stored. */
   maxTimestamp: number
+  /** The bytes of the batches stored. */
+  sizeBytes: number
   readonly producers = new Map<number, ProducerState>()
   readonly transactions = new TransactionIndex()
   readonly watchers = new Set<Watcher>()
@@ -59,6 +61,7 @@ export class Partition {
     this.nextOffset = this.highWatermark
     this.stableOffset = this.highWatermark
     this.maxTimestamp = stored?.maxTimestamp ?? layout.NO_TIMESTAMP
+    this.sizeBytes = stored?.sizeBytes ?? 0
   }
 
   /** The end of what `read_committed` consumers see. */
@@ -148,6 +151,7 @@ export class Partition {
       const stableBytes = stableOffset > this.stableOffset ? released : 0
       this.highWatermark = lastOffset + 1
       this.stableOffset = stableOffset
+      this.sizeBytes += bytes.length
       this.maxTimestamp = Math.max(this.maxTimestamp, maxTimestamp)
       for (const watcher of this.watchers) watcher(bytes.length, stableBytes)
     })
