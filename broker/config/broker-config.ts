@@ -1,8 +1,8 @@
 import { UsageError } from '../../base/errors.js'
 import { suggestion } from '../../base/nearest.js'
 import { checkConfigValue, normalizeConfigValue } from './config-value.js'
-import { brokerDefinitions, topicDefinitions } from './definitions.js'
-import type { BrokerConfigName } from './effective.js'
+import { brokerDefinitions, groupDefinitions, topicDefinitions } from './definitions.js'
+import type { BrokerConfigName, GroupConfigName } from './effective.js'
 import { reasonToRefuse } from './unsafe-configs.js'
 
 /** Where a value comes from, by Kafka's numbers. */
@@ -12,6 +12,7 @@ export const ConfigSource = {
   DYNAMIC_DEFAULT: 3,
   STATIC_BROKER: 4,
   DEFAULT: 5,
+  BROKER_LOGGER: 6,
   GROUP: 8,
 } as const
 
@@ -25,7 +26,9 @@ export interface ConfigLayer {
 /** The broker's settings, under Kafka's names. */
 export class BrokerConfig {
   /** All but the defaults, strongest first. */
-  readonly layers: readonly ConfigLayer[]
+  layers: readonly ConfigLayer[]
+  /** The groups that have configs of their own, as they were given. */
+  readonly groups = new Map<string, ConfigValues>()
   /** Whether the store was told to acknowledge before it syncs. */
   readonly unsyncedStore: boolean
 
@@ -37,6 +40,23 @@ export class BrokerConfig {
       if (setting !== undefined) values.set(name, checkSetting(name, String(setting), unsyncedStore))
     }
     this.layers = [{ source: ConfigSource.STATIC_BROKER, values }]
+  }
+
+  /** Puts the configs set through the admin API in force, in place of any earlier ones. */
+  setDynamic(forBroker: ConfigValues, forCluster: ConfigValues): void {
+    this.layers = [
+      { source: ConfigSource.DYNAMIC_BROKER, values: normalizeAll(forBroker) },
+      { source: ConfigSource.DYNAMIC_DEFAULT, values: normalizeAll(forCluster) },
+      this.layers.at(-1)!,
+    ]
+  }
+
+  /** A copy under other dynamic configs, and with no groups. */
+  withDynamic(forBroker: ConfigValues, forCluster: ConfigValues): BrokerConfig {
+    const copy = new BrokerConfig({}, this.unsyncedStore)
+    copy.layers = this.layers
+    copy.setDynamic(forBroker, forCluster)
+    return copy
   }
 
   /** The value that somebody set, if anybody did. */
@@ -59,6 +79,25 @@ export class BrokerConfig {
   boolean(name: BrokerConfigName): boolean {
     return this.string(name) === 'true'
   }
+
+  /** The group's own value, or else the broker's. Read it at each use, since either can change. */
+  groupNumber(groupId: string, name: GroupConfigName): number {
+    const own = this.groups.get(groupId)?.[name]
+    if (own === undefined) return this.number(`group.${name}`)
+    // The bounds may have been narrowed, by a restart, since the value was accepted.
+    const bound = (end: string): number =>
+      this.number(name.replace('consumer', `group.consumer.${end}`) as BrokerConfigName)
+    return Math.min(Math.max(Number(normalizeConfigValue(groupDefinitions[name]!, own)), bound('min')), bound('max'))
+  }
+}
+
+function normalizeAll(values: ConfigValues): Map<string, string> {
+  return new Map(
+    Object.entries(values).map(([name, value]) => {
+      const definition = brokerDefinitions[name]
+      return [name, definition ? normalizeConfigValue(definition, value) : value]
+    }),
+  )
 }
 
 function checkSetting(name: string, value: string, unsyncedStore: boolean): string {

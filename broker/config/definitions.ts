@@ -1,6 +1,7 @@
 import { FRAMINGS } from '../../schema/catalog-types.js'
 import type { ConfigDefinition } from './config-definition.js'
 import { BROKER_CONFIGS } from './generated/broker-configs.js'
+import { GROUP_CONFIGS } from './generated/group-configs.js'
 import { TOPIC_CONFIGS } from './generated/topic-configs.js'
 
 // Kafka's configs, with Odradek's own beside them. Ours are internal, so that a tool that copies a topic's description
@@ -41,3 +42,5 @@ export const topicDefinitions = merge(TOPIC_CONFIGS, {
   'schema.framing': choice(FRAMINGS),
   'schema.validation': choice(['enforce', 'warn', 'off']),
 })
+
+export const groupDefinitions: Definitions = GROUP_CONFIGS

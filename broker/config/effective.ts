@@ -66,5 +66,13 @@ export const EFFECTIVE_TOPIC_CONFIGS = [
   'segment.ms',
 ] as const
 
+/** Each defaults to the broker's setting of the same name with `group.` in front. */
+export const EFFECTIVE_GROUP_CONFIGS = [
+  'consumer.assignment.interval.ms',
+  'consumer.heartbeat.interval.ms',
+  'consumer.session.timeout.ms',
+] as const
+
+export type GroupConfigName = (typeof EFFECTIVE_GROUP_CONFIGS)[number]
 export type BrokerConfigName = (typeof EFFECTIVE_BROKER_CONFIGS)[number]
 export type TopicConfigName = (typeof EFFECTIVE_TOPIC_CONFIGS)[number]
