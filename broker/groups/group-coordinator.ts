@@ -3,6 +3,7 @@ import type { ListGroupsResponseListedGroup } from '../protocol/generated/list-g
 import type { OffsetFetchResponseTopics } from '../protocol/generated/offset-fetch.js'
 import type { SyncGroupRequest } from '../protocol/generated/sync-group.js'
 import { KafkaError } from '../protocol/kafka-error.js'
+import type { Draft } from '../state/draft.js'
 import type { Snapshot } from '../state/snapshot.js'
 import type { Topics } from '../topics/topics.js'
 import { ClassicGroup } from './classic/classic-group.js'
@@ -10,7 +11,7 @@ import { describe, type GroupDescription } from './classic/describe.js'
 import { groupTable, restoreGroup, storeGroup } from './classic/group-row.js'
 import { join } from './classic/join.js'
 import { leave } from './classic/leave.js'
-import { admitCommit, heartbeat, onTimeout, resume } from './classic/liveness.js'
+import { admitCommit, admitTransactionalCommit, heartbeat, onTimeout, resume } from './classic/liveness.js'
 import { refuseParked } from './classic/membership.js'
 import {
   type Claim,
@@ -31,6 +32,12 @@ import { RepeatLimit } from './repeat-limit.js'
 
 interface Dependencies extends RunnerDependencies {
   readonly topics: Topics
+}
+
+interface FetchOptions {
+  readonly requireStable?: boolean
+  /** Shared by the calls for one request. */
+  readonly repeats?: RepeatLimit
 }
 
 /**
@@ -98,27 +105,45 @@ export class GroupCoordinator {
   }
 
   /** Resolves with an error code for each partition of each topic. A commit with no generation may create the group. */
-  commitOffsets(command: CommitCommand): Promise<number[][]> {
+  commitOffsets(command: CommitCommand, joinTransaction?: (draft: Draft) => void): Promise<number[][]> {
     const { groupId, generationId } = command
     return this.runner.ask(groupId, (decision) => {
+      this.assertOpen()
+      joinTransaction?.(decision.draft)
       const group = generationId < 0 ? (this.find(groupId) ?? this.create(groupId, decision)) : this.require(groupId)
-      const errorCode = admitCommit(group, command, decision)
+      const errorCode =
+        command.producerId === undefined
+          ? admitCommit(group, command, decision)
+          : admitTransactionalCommit(group, command)
       if (errorCode !== ErrorCode.NONE) throw new KafkaError(errorCode)
       return commitOffsets(this.offsets, command, decision)
     })
   }
 
-  /** With `null`, all of the group's offsets. The calls for one request share `repeats`. */
+  /** Adds to a transaction's last draft the fate of its offsets, and commits it. */
+  commitWithTransactionOutcome(
+    draft: Draft,
+    groupIds: readonly string[],
+    producerId: number,
+    committed: boolean,
+  ): void {
+    for (const groupId of groupIds) this.offsets.endTransaction(groupId, producerId, committed, draft)
+    this.runner.commit(draft, groupIds)
+  }
+
+  /** With `null`, all of the group's offsets. */
   async fetchOffsets(
     groupId: string,
     wanted: readonly WantedTopic[] | null,
-    repeats: RepeatLimit = new RepeatLimit(),
+    { requireStable = false, repeats = new RepeatLimit() }: FetchOptions = {},
   ): Promise<OffsetFetchResponseTopics[]> {
     this.assertOpen()
     const offsets = this.offsets.of(groupId)
+    const isUnstable = (topicId: string, partition: number): boolean =>
+      requireStable && this.offsets.isPending(groupId, topicId, partition)
     const fetched = wanted
-      ? fetchOffsets(offsets, wanted, this.topics, repeats)
-      : fetchAllOffsets(offsets, this.topics, repeats)
+      ? fetchOffsets(offsets, wanted, this.topics, isUnstable, repeats)
+      : fetchAllOffsets(offsets, this.topics, isUnstable, repeats)
     // Offsets also go with a deleted topic, in a write that is not the group's.
     await Promise.all([this.runner.stored(groupId), this.topics.settled()])
     return fetched

@@ -3,6 +3,7 @@ import type { Logger } from '../../base/logger.js'
 import type { Random } from '../../base/random.js'
 import type { BrokerConfig } from '../config/broker-config.js'
 import { attempt, KafkaError } from '../protocol/kafka-error.js'
+import type { Draft } from '../state/draft.js'
 import type { Journal } from '../state/journal.js'
 import { type Alarm, Decision, type Timeout, type Waiter } from './decision.js'
 
@@ -59,6 +60,18 @@ export class GroupRunner {
     return new Promise((resolve, reject) => this.step(groupId, (decision) => decide(decision, { resolve, reject })))
   }
 
+  /** Later replies of these groups wait for the draft. */
+  commit(draft: Draft, groupIds: readonly string[]): void {
+    draft.whenStored.push(() => {
+      for (const groupId of groupIds) {
+        if (this.writesInFlight.get(groupId) === write) this.writesInFlight.delete(groupId)
+      }
+    })
+    const write = this.dependencies.journal.commit(draft)
+    for (const groupId of groupIds) this.writesInFlight.set(groupId, write)
+    this.lastWrite = write
+  }
+
   /** Nothing, when the group has no write in flight. */
   stored(groupId: string): Promise<void> | undefined {
     return this.writesInFlight.get(groupId)
@@ -74,14 +87,7 @@ export class GroupRunner {
   }
 
   private carryOut(groupId: string, { draft, timers, replies, events }: Decision): void {
-    if (!draft.isEmpty) {
-      draft.whenStored.push(() => {
-        if (this.writesInFlight.get(groupId) === write) this.writesInFlight.delete(groupId)
-      })
-      const write = this.dependencies.journal.commit(draft)
-      this.writesInFlight.set(groupId, write)
-      this.lastWrite = write
-    }
+    if (!draft.isEmpty) this.commit(draft, [groupId])
     for (const [key, alarm] of timers) this.replaceTimer(groupId, key, alarm)
     const stored = this.stored(groupId)
     for (const [waiter, reply] of replies) {

@@ -8,6 +8,7 @@ import { listGroups } from './list-groups.js'
 import { offsetCommit } from './offset-commit.js'
 import { offsetFetch } from './offset-fetch.js'
 import { syncGroup } from './sync-group.js'
+import { txnOffsetCommit } from './txn-offset-commit.js'
 
 export const groupApis: ServedApi[] = [
   offsetCommit,
@@ -19,4 +20,5 @@ export const groupApis: ServedApi[] = [
   describeGroups,
   listGroups,
   deleteGroups,
+  txnOffsetCommit,
 ]

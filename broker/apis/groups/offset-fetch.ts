@@ -15,9 +15,10 @@ export const offsetFetch = defineApi(OffsetFetch, {
   whenUnavailable: ErrorCode.COORDINATOR_NOT_AVAILABLE,
 
   async handle(request, services, call) {
+    const { requireStable } = request
     if (call.version < 8) {
       assertGroupAccess(request.groupId, services, call)
-      return { topics: await services.groups.fetchOffsets(request.groupId, request.topics) }
+      return { topics: await services.groups.fetchOffsets(request.groupId, request.topics, { requireStable }) }
     }
 
     const repeats = new RepeatLimit()
@@ -25,7 +26,10 @@ export const offsetFetch = defineApi(OffsetFetch, {
       const { groupId } = group
       try {
         assertGroupAccess(groupId, services, call)
-        const topics = await services.groups.fetchOffsets(groupId, wantedBy(group, call.version), repeats)
+        const topics = await services.groups.fetchOffsets(groupId, wantedBy(group, call.version), {
+          requireStable,
+          repeats,
+        })
         return { groupId, topics, errorCode: ErrorCode.NONE }
       } catch (error) {
         return { groupId, topics: [], errorCode: asRefusal(error).errorCode }

@@ -2,7 +2,7 @@ import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import type { Decision, Timeout } from '../decision.js'
 import type { ClassicGroup, Member } from './classic-group.js'
 import { dropPendingId, removeMember, renewSession } from './membership.js'
-import type { Claim } from './messages.js'
+import { type Claim, isAnonymous } from './messages.js'
 import { completeJoinPhase, endInitialDelay, rebalance } from './rebalance.js'
 
 // How members show that they are alive, and what becomes of those that do not.
@@ -23,6 +23,12 @@ export function admitCommit(group: ClassicGroup, claim: Claim, decision: Decisio
   if (group.state === 'CompletingRebalance') return ErrorCode.REBALANCE_IN_PROGRESS
   renewSession(group.members.get(claim.memberId)!, decision)
   return ErrorCode.NONE
+}
+
+/** A producer need not say which member it commits for, and may commit at any stage of a rebalance. */
+export function admitTransactionalCommit(group: ClassicGroup, claim: Claim): number {
+  if (claim.generationId < 0 && group.state === 'Empty') return ErrorCode.NONE
+  return isAnonymous(claim) ? ErrorCode.NONE : group.checkClaim(claim)
 }
 
 /** For a group just loaded. Nobody could heartbeat while the broker was down, so every session starts again. */

@@ -14,6 +14,10 @@ export interface Claim extends Identity {
   readonly generationId: number
 }
 
+export function isAnonymous({ memberId, groupInstanceId, generationId }: Claim): boolean {
+  return memberId === '' && groupInstanceId === null && generationId < 0
+}
+
 export interface JoinCommand extends JoinGroupRequest {
   readonly clientId: string
   readonly clientHost: string

@@ -1,64 +1,99 @@
 import type { Draft } from '../../state/draft.js'
 import type { Snapshot } from '../../state/snapshot.js'
 import { jsonTable } from '../../state/table.js'
-
-export interface CommittedOffset {
-  readonly offset: bigint
-  readonly leaderEpoch: number
-  readonly metadata: string
-  readonly committedAtMs: number
-  /** Set by OffsetCommit v2 to v4, which may ask for a retention time of their own. */
-  readonly expiresAtMs?: number
-}
-
-export interface PartitionOffset {
-  readonly topicId: string
-  readonly partition: number
-  readonly committed: CommittedOffset
-}
+import {
+  type CommittedOffset,
+  fromOffsetRow,
+  type OffsetRow,
+  offsetKey,
+  type PartitionOffset,
+  toOffsetRow,
+} from './offset-row.js'
+import { PendingOffsets } from './pending-offsets.js'
 
 /** By topic id, then partition. */
 export type GroupOffsets = ReadonlyMap<string, ReadonlyMap<number, CommittedOffset>>
 
-/** The offset is in decimal, since a client may commit any 64-bit integer. */
-type OffsetRow = Omit<CommittedOffset, 'offset'> & { readonly offset: string }
-
 const offsetTable = jsonTable<OffsetRow>('offset')
-
-/** The group id comes last, as it alone may hold a slash. */
-function keyOf(groupId: string, topicId: string, partition: number): string {
-  return `${topicId}/${partition}/${groupId}`
-}
 
 /** Every group's offsets, whatever the type of group. A change shows here at once, and goes into the given draft. */
 export class CommittedOffsets {
   private readonly byGroup = new Map<string, Map<string, Map<number, CommittedOffset>>>()
   private readonly groupIdsByTopic = new Map<string, Set<string>>()
+  private readonly pending: PendingOffsets
 
   constructor(snapshot: Snapshot) {
-    for (const [key, row] of snapshot.take(offsetTable)) {
-      const [topicId, partition, ...groupId] = key.split('/')
-      const committed = { ...row, offset: BigInt(row.offset) }
-      this.apply(groupId.join('/'), { topicId: topicId!, partition: Number(partition), committed })
-    }
+    for (const [key, row] of snapshot.take(offsetTable)) this.apply(...fromOffsetRow(key, row))
+    this.pending = new PendingOffsets(snapshot)
   }
 
   of(groupId: string): GroupOffsets {
     return this.byGroup.get(groupId) ?? new Map()
   }
 
-  put(groupId: string, entry: PartitionOffset, draft: Draft): void {
-    const { topicId, partition, committed } = entry
-    draft.put(offsetTable, keyOf(groupId, topicId, partition), { ...committed, offset: String(committed.offset) })
-    this.apply(groupId, entry)
+  /** Pending ones count. */
+  hasAny(groupId: string): boolean {
+    return this.byGroup.has(groupId) || this.pending.hasGroup(groupId)
+  }
+
+  isPending(groupId: string, topicId: string, partition: number): boolean {
+    return this.pending.at(groupId, topicId, partition).length > 0
+  }
+
+  /** With `producerId`, the offset is pending until that producer's transaction ends. */
+  put(groupId: string, entry: PartitionOffset, draft: Draft, producerId?: number): void {
+    const rivals = this.pending.at(groupId, entry.topicId, entry.partition)
+    if (producerId === undefined && rivals.length === 0) {
+      this.makeCurrent(groupId, entry, draft)
+      return
+    }
+    const last = rivals.reduce(
+      (most, { committed }) => Math.max(most, committed.sequence!),
+      this.sequenceAt(groupId, entry),
+    )
+    const ordered = { ...entry, committed: { ...entry.committed, sequence: last + 1 } }
+    if (producerId === undefined) this.makeCurrent(groupId, ordered, draft)
+    else this.pending.put(groupId, producerId, ordered, draft)
+  }
+
+  endTransaction(groupId: string, producerId: number, committed: boolean, draft: Draft): void {
+    for (const entry of this.pending.take(groupId, producerId, draft)) {
+      if (committed && entry.committed.sequence! > this.sequenceAt(groupId, entry))
+        this.makeCurrent(groupId, entry, draft)
+    }
+  }
+
+  deletePartition(groupId: string, topicId: string, partition: number, draft: Draft): void {
+    this.pending.deletePartition(groupId, topicId, partition, draft)
+    const topics = this.byGroup.get(groupId)
+    const partitions = topics?.get(topicId)
+    if (!topics || !partitions?.delete(partition)) return
+    draft.delete(offsetTable, offsetKey(groupId, topicId, partition))
+    if (partitions.size > 0) return
+    topics.delete(topicId)
+    if (topics.size === 0) this.byGroup.delete(groupId)
+    const groupIds = this.groupIdsByTopic.get(topicId)!
+    groupIds.delete(groupId)
+    if (groupIds.size === 0) this.groupIdsByTopic.delete(topicId)
   }
 
   deleteGroup(groupId: string, draft: Draft): void {
+    this.pending.deleteGroup(groupId, draft)
     for (const topicId of this.of(groupId).keys()) this.delete(groupId, topicId, draft)
   }
 
   deleteTopic(topicId: string, draft: Draft): void {
+    this.pending.deleteTopic(topicId, draft)
     for (const groupId of this.groupIdsByTopic.get(topicId) ?? []) this.delete(groupId, topicId, draft)
+  }
+
+  private sequenceAt(groupId: string, { topicId, partition }: PartitionOffset): number {
+    return this.byGroup.get(groupId)?.get(topicId)?.get(partition)?.sequence ?? 0
+  }
+
+  private makeCurrent(groupId: string, entry: PartitionOffset, draft: Draft): void {
+    draft.put(offsetTable, offsetKey(groupId, entry.topicId, entry.partition), toOffsetRow(entry.committed))
+    this.apply(groupId, entry)
   }
 
   private apply(groupId: string, { topicId, partition, committed }: PartitionOffset): void {
@@ -72,12 +107,7 @@ export class CommittedOffsets {
   }
 
   private delete(groupId: string, topicId: string, draft: Draft): void {
-    const topics = this.byGroup.get(groupId)!
-    for (const partition of topics.get(topicId)!.keys()) draft.delete(offsetTable, keyOf(groupId, topicId, partition))
-    topics.delete(topicId)
-    if (topics.size === 0) this.byGroup.delete(groupId)
-    const groupIds = this.groupIdsByTopic.get(topicId)!
-    groupIds.delete(groupId)
-    if (groupIds.size === 0) this.groupIdsByTopic.delete(topicId)
+    for (const partition of this.of(groupId).get(topicId)!.keys())
+      this.deletePartition(groupId, topicId, partition, draft)
   }
 }

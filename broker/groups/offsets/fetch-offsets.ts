@@ -3,7 +3,8 @@ import type { OffsetFetchResponsePartitions, OffsetFetchResponseTopics } from '.
 import { ZERO_UUID } from '../../protocol/message-definition.js'
 import type { Topics } from '../../topics/topics.js'
 import type { RepeatLimit } from '../repeat-limit.js'
-import type { CommittedOffset, GroupOffsets } from './committed-offsets.js'
+import type { GroupOffsets } from './committed-offsets.js'
+import type { CommittedOffset } from './offset-row.js'
 
 export interface WantedTopic {
   readonly name: string
@@ -11,6 +12,9 @@ export interface WantedTopic {
   readonly topicId?: string
   readonly partitionIndexes: readonly number[]
 }
+
+/** Whether the answer for a partition must wait for a transaction to end. */
+type IsUnstable = (topicId: string, partition: number) => boolean
 
 export function noOffset(partitionIndex: number, errorCode: number): OffsetFetchResponsePartitions {
   return { partitionIndex, committedOffset: -1n, committedLeaderEpoch: -1, metadata: '', errorCode }
@@ -21,6 +25,7 @@ export function fetchOffsets(
   offsets: GroupOffsets,
   wanted: readonly WantedTopic[],
   topics: Topics,
+  isUnstable: IsUnstable,
   repeats: RepeatLimit,
 ): OffsetFetchResponseTopics[] {
   const answered: OffsetFetchResponseTopics[] = []
@@ -32,7 +37,9 @@ export function fetchOffsets(
       refused.push({ name, topicId, partitions })
     } else {
       const committed = topic && offsets.get(topic.id)
-      const partitions = partitionIndexes.map((index) => report(index, committed?.get(index), repeats))
+      const partitions = partitionIndexes.map((index) =>
+        topic && isUnstable(topic.id, index) ? unstable(index) : report(index, committed?.get(index), repeats),
+      )
       answered.push({ name, topicId: topicId ?? ZERO_UUID, partitions })
     }
   }
@@ -43,16 +50,23 @@ export function fetchOffsets(
 export function fetchAllOffsets(
   offsets: GroupOffsets,
   topics: Topics,
+  isUnstable: IsUnstable,
   repeats: RepeatLimit,
 ): OffsetFetchResponseTopics[] {
   const answered: OffsetFetchResponseTopics[] = []
   for (const [topicId, committed] of offsets) {
     const partitions: OffsetFetchResponsePartitions[] = []
-    for (const [index, offset] of committed) partitions.push(report(index, offset, repeats))
+    for (const [index, offset] of committed) {
+      partitions.push(isUnstable(topicId, index) ? unstable(index) : report(index, offset, repeats))
+    }
     partitions.sort((a, b) => a.partitionIndex - b.partitionIndex)
     answered.push({ name: topics.getById(topicId)!.name, topicId, partitions })
   }
   return answered.sort((a, b) => (a.name < b.name ? -1 : 1))
+}
+
+function unstable(partitionIndex: number): OffsetFetchResponsePartitions {
+  return noOffset(partitionIndex, ErrorCode.UNSTABLE_OFFSET_COMMIT)
 }
 
 function report(
