@@ -14,6 +14,7 @@ import type { Address } from './network/listener-url.js'
 import type { BrokerOptions } from './options.js'
 import { attempt, KafkaError } from './protocol/kafka-error.js'
 import type { Environment, Services } from './services.js'
+import { storeInfo } from './state/store-info.js'
 import { Supervisor } from './supervisor.js'
 import { SchemaGate } from './topics/schema-gate.js'
 import type { NewTopic } from './topics/topics.js'
@@ -46,6 +47,8 @@ export async function launchBroker(options: BrokerOptions): Promise<LaunchedBrok
     clock: realClock,
     random: realRandom,
     logger,
+    logLevel: options.logLevel ?? 'silent',
+    store: storeInfo(options.storage ?? 'memory://', storage.description),
     placement: singleNode(nodeId, config.string('broker.rack')),
     schemas: new SchemaGate(catalog, logger, realClock),
     wantedClusterId: options.clusterId,

@@ -1,17 +1,20 @@
 import type { Clock } from '../base/clock.js'
-import type { Logger } from '../base/logger.js'
+import type { Logger, LogLevel } from '../base/logger.js'
 import type { Random } from '../base/random.js'
 import { settleClusterId } from './cluster/cluster-id.js'
 import type { Placement } from './cluster/placement.js'
 import type { BrokerConfig } from './config/broker-config.js'
+import { DynamicConfigs } from './config/dynamic-configs.js'
 import { GroupCoordinator } from './groups/group-coordinator.js'
 import { Draft } from './state/draft.js'
 import type { Journal } from './state/journal.js'
 import type { Snapshot } from './state/snapshot.js'
+import type { StoreInfo } from './state/store-info.js'
 import { ProducerIds } from './topics/producer-ids.js'
 import type { SchemaGate } from './topics/schema-gate.js'
 import { Topics } from './topics/topics.js'
 import { TransactionCoordinator } from './transactions/transaction-coordinator.js'
+import { Upkeep } from './upkeep/upkeep.js'
 
 /** What lasts as long as the broker does. */
 export interface Environment {
@@ -19,6 +22,8 @@ export interface Environment {
   readonly clock: Clock
   readonly random: Random
   readonly logger: Logger
+  readonly logLevel: LogLevel | 'silent'
+  readonly store: StoreInfo
   readonly placement: Placement
   readonly schemas: SchemaGate
   readonly wantedClusterId: string | undefined
@@ -28,10 +33,12 @@ export interface Environment {
 export interface Services extends Environment {
   readonly journal: Journal
   readonly clusterId: string
+  readonly dynamicConfigs: DynamicConfigs
   readonly topics: Topics
   readonly producerIds: ProducerIds
   readonly groups: GroupCoordinator
   readonly transactions: TransactionCoordinator
+  readonly upkeep: Upkeep
   /** Answers every parked request and cancels every timer. */
   close(): void
 }
@@ -39,12 +46,16 @@ export interface Services extends Environment {
 export async function buildServices(environment: Environment, journal: Journal, snapshot: Snapshot): Promise<Services> {
   const draft = new Draft()
   const clusterId = settleClusterId(snapshot, draft, environment.wantedClusterId, environment.random)
+  // Before the topics, which inherit from these.
+  const dynamicConfigs = new DynamicConfigs(environment.config, journal, snapshot)
   const topics = new Topics({ ...environment, journal }, snapshot)
   const producerIds = new ProducerIds(journal, snapshot)
   const groups = new GroupCoordinator({ ...environment, journal, topics }, snapshot)
   const transactions = new TransactionCoordinator({ ...environment, journal, topics, producerIds, groups }, snapshot)
+  const upkeep = new Upkeep({ ...environment, journal, topics })
   const close = (): void => {
     journal.close()
+    upkeep.close()
     transactions.close()
     groups.close()
     topics.close()
@@ -57,5 +68,16 @@ export async function buildServices(environment: Environment, journal: Journal, 
     close()
     throw error
   }
-  return { ...environment, journal, clusterId, topics, producerIds, groups, transactions, close }
+  return {
+    ...environment,
+    journal,
+    clusterId,
+    dynamicConfigs,
+    topics,
+    producerIds,
+    groups,
+    transactions,
+    upkeep,
+    close,
+  }
 }

@@ -4,11 +4,20 @@ import { formatAddress } from './network/listener-url.js'
 import type { BrokerOptions } from './options.js'
 
 /** So that a test never idles: kafkajs's `disconnect()`, for one, waits for its fetch, 5 s by default. */
-const TEST_DEFAULTS = {
-  'odradek.fetch.max.wait.ms': 50,
-  'group.consumer.heartbeat.interval.ms': 100,
-  'group.consumer.min.heartbeat.interval.ms': 100,
-  'group.consumer.assignment.interval.ms': 0,
+function withTestDefaults(config: BrokerOptions['config'] = {}): BrokerOptions['config'] {
+  const own = Object.fromEntries(Object.entries(config).filter(([, value]) => value !== undefined))
+  // The defaults give way to the user's own bounds, so that they are never what makes a config invalid.
+  const given = (name: string): number | undefined => {
+    const value = Number(own[`group.consumer.${name}.interval.ms`])
+    return Number.isInteger(value) && value > 0 && value < 2 ** 31 ? value : undefined
+  }
+  return {
+    'odradek.fetch.max.wait.ms': 50,
+    'group.consumer.heartbeat.interval.ms': Math.max(100, given('min.heartbeat') ?? 0),
+    'group.consumer.min.heartbeat.interval.ms': Math.min(100, given('heartbeat') ?? 100),
+    'group.consumer.assignment.interval.ms': given('min.assignment') ?? 0,
+    ...own,
+  }
 }
 
 export interface Broker extends AsyncDisposable {
@@ -23,7 +32,7 @@ export interface Broker extends AsyncDisposable {
 /** Starts a broker in this process. With no options it keeps its data in memory and listens on a free loopback port. */
 export async function startBroker(options: BrokerOptions = {}): Promise<Broker> {
   checkOptions(options)
-  const { listeners, stop } = await launchBroker({ ...options, config: { ...TEST_DEFAULTS, ...options.config } })
+  const { listeners, stop } = await launchBroker({ ...options, config: withTestDefaults(options.config) })
   const bootstrap = formatAddress(listeners[0]!.local)
   // Under Jest, and before Node 20.4, the symbol is missing, and compilers fall back on this one.
   const asyncDispose: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose')

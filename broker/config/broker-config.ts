@@ -1,5 +1,6 @@
 import { UsageError } from '../../base/errors.js'
 import { suggestion } from '../../base/nearest.js'
+import { boundsOf, findConflict } from './bounds.js'
 import { checkConfigValue, normalizeConfigValue } from './config-value.js'
 import { brokerDefinitions, groupDefinitions, topicDefinitions } from './definitions.js'
 import type { BrokerConfigName, GroupConfigName } from './effective.js'
@@ -21,6 +22,8 @@ export type ConfigValues = Readonly<Record<string, string>>
 export interface ConfigLayer {
   readonly source: number
   readonly values: ReadonlyMap<string, string>
+  /** The values as they were written, which is how Kafka reports a dynamic one among synonyms. */
+  readonly given?: ReadonlyMap<string, string>
 }
 
 /** The broker's settings, under Kafka's names. */
@@ -32,7 +35,7 @@ export class BrokerConfig {
   /** Whether the store was told to acknowledge before it syncs. */
   readonly unsyncedStore: boolean
 
-  /** Throws a `UsageError` for a name or value that is unknown, invalid or unsafe to ignore. */
+  /** Throws a `UsageError` for a name or value that is unknown, invalid, at odds with another or unsafe to ignore. */
   constructor(settings: Readonly<Record<string, string | number | boolean | bigint>> = {}, unsyncedStore = false) {
     this.unsyncedStore = unsyncedStore
     const values = new Map<string, string>()
@@ -40,13 +43,15 @@ export class BrokerConfig {
       if (setting !== undefined) values.set(name, checkSetting(name, String(setting), unsyncedStore))
     }
     this.layers = [{ source: ConfigSource.STATIC_BROKER, values }]
+    const conflict = findConflict(this)
+    if (conflict) throw new UsageError(`${conflict}.`)
   }
 
   /** Puts the configs set through the admin API in force, in place of any earlier ones. */
   setDynamic(forBroker: ConfigValues, forCluster: ConfigValues): void {
     this.layers = [
-      { source: ConfigSource.DYNAMIC_BROKER, values: normalizeAll(forBroker) },
-      { source: ConfigSource.DYNAMIC_DEFAULT, values: normalizeAll(forCluster) },
+      dynamicLayer(ConfigSource.DYNAMIC_BROKER, forBroker),
+      dynamicLayer(ConfigSource.DYNAMIC_DEFAULT, forCluster),
       this.layers.at(-1)!,
     ]
   }
@@ -85,19 +90,19 @@ export class BrokerConfig {
     const own = this.groups.get(groupId)?.[name]
     if (own === undefined) return this.number(`group.${name}`)
     // The bounds may have been narrowed, by a restart, since the value was accepted.
-    const bound = (end: string): number =>
-      this.number(name.replace('consumer', `group.consumer.${end}`) as BrokerConfigName)
-    return Math.min(Math.max(Number(normalizeConfigValue(groupDefinitions[name]!, own)), bound('min')), bound('max'))
+    const { min, max } = boundsOf(name, this)
+    return Math.min(Math.max(Number(normalizeConfigValue(groupDefinitions[name]!, own)), min!.value), max!.value)
   }
 }
 
-function normalizeAll(values: ConfigValues): Map<string, string> {
-  return new Map(
-    Object.entries(values).map(([name, value]) => {
-      const definition = brokerDefinitions[name]
-      return [name, definition ? normalizeConfigValue(definition, value) : value]
-    }),
-  )
+function dynamicLayer(source: number, configs: ConfigValues): ConfigLayer {
+  const given = new Map(Object.entries(configs))
+  const values = new Map<string, string>()
+  for (const [name, value] of given) {
+    const definition = brokerDefinitions[name]
+    values.set(name, definition ? normalizeConfigValue(definition, value) : value)
+  }
+  return { source, values, given }
 }
 
 function checkSetting(name: string, value: string, unsyncedStore: boolean): string {

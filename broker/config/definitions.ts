@@ -7,7 +7,7 @@ import { TOPIC_CONFIGS } from './generated/topic-configs.js'
 // Kafka's configs, with Odradek's own beside them. Ours are internal, so that a tool that copies a topic's description
 // to Kafka does not carry them along unless they were set.
 
-type Definitions = Readonly<Record<string, ConfigDefinition>>
+export type Definitions = Readonly<Record<string, ConfigDefinition>>
 
 function limit(value: number): ConfigDefinition {
   return { type: 'int', default: String(value), validator: { kind: 'range', min: '1' }, internal: true }
@@ -44,3 +44,9 @@ export const topicDefinitions = merge(TOPIC_CONFIGS, {
 })
 
 export const groupDefinitions: Definitions = GROUP_CONFIGS
+
+export const clientMetricsDefinitions = merge({
+  'interval.ms': { type: 'int', default: '300000' },
+  match: { type: 'list', default: '' },
+  metrics: { type: 'list', default: '' },
+})

@@ -1,6 +1,13 @@
+import type { LogLevel } from '../../base/logger.js'
 import { type BrokerConfig, ConfigSource, type ConfigValues } from './broker-config.js'
 import type { ConfigDefinition } from './config-definition.js'
-import { brokerDefinitions, topicDefinitions } from './definitions.js'
+import {
+  brokerDefinitions,
+  clientMetricsDefinitions,
+  type Definitions,
+  groupDefinitions,
+  topicDefinitions,
+} from './definitions.js'
 import { inheritedValue } from './topic-config.js'
 
 export interface ConfigOrigin {
@@ -23,6 +30,7 @@ export interface ConfigEntry {
 
 /** By Kafka's numbers, from 1. */
 const TYPES = ['boolean', 'string', 'int', 'short', 'long', 'double', 'list', 'class', 'password']
+const UNKNOWN_TYPE = 0
 
 /** `names` picks configs; without it, all are listed but the internal ones that nobody set. */
 export function describeTopicConfigs(
@@ -38,10 +46,58 @@ export function describeTopicConfigs(
   })
 }
 
+export function describeGroupConfigs(
+  own: ConfigValues,
+  broker: BrokerConfig,
+  names?: ReadonlySet<string>,
+): ConfigEntry[] {
+  return select(groupDefinitions, names, (name) => name in own).map(([name, definition]) => {
+    const synonym = definition.synonyms?.[0]?.name
+    const inherited = synonym
+      ? originsOf(synonym, broker)
+      : [{ name, value: definition.default, source: ConfigSource.DEFAULT }]
+    // Only the streams assignor has no default of its own: it is the first in the broker's list.
+    const isFirstOfList = definition.default === null && !(name in own)
+    const value = isFirstOfList
+      ? (inherited[0]?.value?.split(',')[0] ?? null)
+      : inheritedValue(definition, own[name], broker)
+    const origins = name in own ? [{ name, value, source: ConfigSource.GROUP }, ...inherited] : inherited
+    return entry(name, definition, value, false, origins)
+  })
+}
+
 export function describeBrokerConfigs(broker: BrokerConfig, names?: ReadonlySet<string>): ConfigEntry[] {
   const isSet = (name: string): boolean => broker.explicit(name) !== undefined
-  return select(brokerDefinitions, names, isSet).map(([name, definition]) =>
+  const known = select(brokerDefinitions, names, isSet).map(([name, definition]) =>
     entry(name, definition, broker.explicit(name) ?? definition.default, !definition.dynamic, originsOf(name, broker)),
+  )
+  const unknown = [...new Set(broker.layers.flatMap(({ values }) => [...values.keys()]))]
+    .filter((name) => !(name in brokerDefinitions) && (names?.has(name) ?? true))
+    .map((name) => unknownEntry(name, originsOf(name, broker)))
+  return [...known, ...unknown]
+}
+
+/** The broker resource with no name: only what is set for all brokers, as it was written. */
+export function describeClusterDefaults(values: ConfigValues, names?: ReadonlySet<string>): ConfigEntry[] {
+  return Object.entries(values)
+    .filter(([name]) => names?.has(name) ?? true)
+    .map(([name, value]) => {
+      const origins = [{ name, value, source: ConfigSource.DYNAMIC_DEFAULT }]
+      const definition = brokerDefinitions[name]
+      return definition ? entry(name, definition, value, false, origins) : unknownEntry(name, origins)
+    })
+}
+
+export function describeLoggers(level: LogLevel | 'silent', names?: ReadonlySet<string>): ConfigEntry[] {
+  if (names && !names.has('root')) return []
+  const root = readOnlyEntry('root', level === 'silent' ? 'OFF' : level.toUpperCase())
+  return [{ ...root, configSource: ConfigSource.BROKER_LOGGER, configType: UNKNOWN_TYPE }]
+}
+
+/** As Kafka describes a subscription that does not exist: it asks for no metrics. */
+export function describeClientMetrics(names?: ReadonlySet<string>): ConfigEntry[] {
+  return select(clientMetricsDefinitions, names, () => false).map(([name, definition]) =>
+    entry(name, definition, definition.default, false, []),
   )
 }
 
@@ -49,8 +105,13 @@ export function readOnlyEntry(name: string, value: string): ConfigEntry {
   return entry(name, { type: 'string', default: null }, value, true, [])
 }
 
+/** Kafka treats a config that it does not know as a secret. */
+function unknownEntry(name: string, origins: ConfigOrigin[]): ConfigEntry {
+  return { ...entry(name, { type: 'password', default: null }, null, true, origins), configType: UNKNOWN_TYPE }
+}
+
 function select(
-  definitions: Readonly<Record<string, ConfigDefinition>>,
+  definitions: Definitions,
   names: ReadonlySet<string> | undefined,
   isSet: (name: string) => boolean,
 ): [string, ConfigDefinition][] {
@@ -84,10 +145,17 @@ function originsOf(brokerName: string, broker: BrokerConfig): ConfigOrigin[] {
   )
   const names = family?.synonyms?.map(({ name }) => name) ?? [brokerName]
   const origins = [
-    ...broker.layers.flatMap(({ source, values }) => names.map((name) => ({ name, value: values.get(name), source }))),
-    ...names.map((name) => ({ name, value: brokerDefinitions[name]?.default, source: ConfigSource.DEFAULT })),
+    ...broker.layers.flatMap(({ source, values, given = values }) =>
+      names.map((name) => ({ name, value: given.get(name), source })),
+    ),
+    ...names.map((name) => ({ name, value: staticDefault(name), source: ConfigSource.DEFAULT })),
   ].filter((origin): origin is ConfigOrigin & { value: string } => typeof origin.value === 'string')
   // Kafka starts the list at the first entry under the name itself, and so reports none when only a synonym has one.
   const first = origins.findIndex(({ name }) => name === brokerName)
   return first < 0 ? [] : origins.slice(first)
+}
+
+function staticDefault(name: string): string | null | undefined {
+  const definition = brokerDefinitions[name]
+  return definition?.dynamicOnly ? undefined : definition?.default
 }

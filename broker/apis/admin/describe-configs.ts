@@ -1,5 +1,15 @@
 import { ConfigSource } from '../../config/broker-config.js'
-import { type ConfigEntry, describeBrokerConfigs, describeTopicConfigs, readOnlyEntry } from '../../config/describe.js'
+import {
+  type ConfigEntry,
+  describeBrokerConfigs,
+  describeClientMetrics,
+  describeClusterDefaults,
+  describeGroupConfigs,
+  describeLoggers,
+  describeTopicConfigs,
+  readOnlyEntry,
+} from '../../config/describe.js'
+import { isResourceType, ResourceType } from '../../config/resource-type.js'
 import { SCHEMA_FILES_CONFIG, toSchemaEntries } from '../../config/schema-entries.js'
 import {
   DescribeConfigs,
@@ -12,27 +22,34 @@ import { assertTopicName } from '../../topics/topic-name.js'
 import { type Call, defineApi } from '../define-api.js'
 import { mapInSlices } from '../map-in-slices.js'
 import { distinct } from '../repeated.js'
+import { assertNamed, assertThisNode, refuseRequest, resourceKey } from './config-resources.js'
 
-const TOPIC = 2
-const BROKER = 4
+/** Any name is a group or a subscription with a full list of defaults, so nothing else bounds the reply. */
+const MAX_OTHER_RESOURCES = 2000
 
 export const describeConfigs = defineApi(DescribeConfigs, {
   versions: [0, 4],
   whenUnavailable: ErrorCode.REQUEST_TIMED_OUT,
 
   async handle({ resources, includeSynonyms }, services, call) {
-    const wanted = distinct(resources, ({ resourceType, resourceName }) => `${resourceType}/${resourceName}`)
+    const wanted = distinct(resources, resourceKey)
+    const unknown = wanted.find(({ resourceType }) => !isResourceType(resourceType))
+    if (unknown) refuseRequest(`Unknown resource type ${unknown.resourceType}`)
+    if (wanted.filter(({ resourceType }) => resourceType !== ResourceType.TOPIC).length > MAX_OTHER_RESOURCES) {
+      throw new KafkaError(ErrorCode.POLICY_VIOLATION, `Ask for at most ${MAX_OTHER_RESOURCES} resources beside topics`)
+    }
     const results = await mapInSlices(wanted, (resource) => {
       const outcome = attempt(() => describe(resource, services, call))
-      const configs = (outcome instanceof KafkaError ? [] : outcome).map((entry) => ({
+      if (outcome instanceof KafkaError) return { ...resource, ...errorFields(outcome) }
+      const configs = outcome.map((entry) => ({
         ...entry,
         isDefault: entry.configSource === ConfigSource.DEFAULT,
         synonyms: includeSynonyms ? entry.synonyms : [],
         documentation: null,
       }))
-      return { ...resource, ...errorFields(outcome), configs }
+      return { ...resource, errorMessage: '', configs }
     })
-    await services.topics.settled()
+    await Promise.all([services.topics.settled(), services.dynamicConfigs.settled()])
     return { results }
   },
 
@@ -41,22 +58,36 @@ export const describeConfigs = defineApi(DescribeConfigs, {
   }),
 })
 
-function describe(resource: Resource, { topics, config, schemas }: Services, { route }: Call): ConfigEntry[] {
+function describe(resource: Resource, services: Services, { route }: Call): ConfigEntry[] {
   const { resourceType, resourceName, configurationKeys } = resource
+  const { dynamicConfigs, config } = services
   const names = configurationKeys?.length ? new Set(configurationKeys) : undefined
-  if (resourceType === TOPIC) {
-    assertTopicName(resourceName)
-    const entries = describeTopicConfigs(topics.require(resourceName).configs, config, names)
-    const files = names?.has(SCHEMA_FILES_CONFIG) ? schemas.schemasOf(resourceName)?.files : undefined
-    return files
-      ? [...entries, ...toSchemaEntries(files).map(({ name, value }) => readOnlyEntry(name, value))]
-      : entries
+  switch (resourceType) {
+    case ResourceType.TOPIC:
+      return describeTopic(resourceName, names, services)
+    case ResourceType.BROKER:
+      if (resourceName === '') return describeClusterDefaults(dynamicConfigs.ofBroker('cluster'), names)
+      assertThisNode(resourceName, route)
+      return describeBrokerConfigs(dynamicConfigs.settingsOf(route.nodeId), names)
+    case ResourceType.GROUP:
+      assertNamed(resourceName, 'group')
+      return describeGroupConfigs(dynamicConfigs.ofGroup(resourceName), config, names)
+    case ResourceType.BROKER_LOGGER:
+      assertThisNode(resourceName, route)
+      return describeLoggers(services.logLevel, names)
+    default:
+      assertNamed(resourceName, 'client metrics subscription')
+      return describeClientMetrics(names)
   }
-  if (resourceType !== BROKER)
-    throw new KafkaError(ErrorCode.INVALID_REQUEST, `Resources of type ${resourceType} have no configs`)
-  if (resourceName === '') return []
-  if (resourceName !== String(route.nodeId)) {
-    throw new KafkaError(ErrorCode.INVALID_REQUEST, `This is broker ${route.nodeId}, not "${resourceName}"`)
-  }
-  return describeBrokerConfigs(config, names)
+}
+
+function describeTopic(
+  name: string,
+  names: ReadonlySet<string> | undefined,
+  { topics, config, schemas }: Services,
+): ConfigEntry[] {
+  assertTopicName(name)
+  const entries = describeTopicConfigs(topics.require(name).configs, config, names)
+  const files = names?.has(SCHEMA_FILES_CONFIG) ? schemas.schemasOf(name)?.files : undefined
+  return files ? [...entries, ...toSchemaEntries(files).map((part) => readOnlyEntry(part.name, part.value))] : entries
 }
