@@ -14,6 +14,7 @@ import { ProducerIds } from './topics/producer-ids.js'
 import type { SchemaGate } from './topics/schema-gate.js'
 import { Topics } from './topics/topics.js'
 import { TransactionCoordinator } from './transactions/transaction-coordinator.js'
+import { restoreSegments } from './upkeep/restore-segments.js'
 import { Upkeep } from './upkeep/upkeep.js'
 
 /** What lasts as long as the broker does. */
@@ -49,6 +50,7 @@ export async function buildServices(environment: Environment, journal: Journal, 
   // Before the topics, which inherit from these.
   const dynamicConfigs = new DynamicConfigs(environment.config, journal, snapshot)
   const topics = new Topics({ ...environment, journal }, snapshot)
+  restoreSegments(topics, snapshot, environment.clock.now())
   const producerIds = new ProducerIds(journal, snapshot)
   const groups = new GroupCoordinator({ ...environment, journal, topics }, snapshot)
   const transactions = new TransactionCoordinator({ ...environment, journal, topics, producerIds, groups }, snapshot)

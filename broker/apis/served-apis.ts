@@ -5,6 +5,7 @@ import { findCoordinator } from './cluster/find-coordinator.js'
 import { metadata } from './cluster/metadata.js'
 import type { ServedApi } from './define-api.js'
 import { groupApis } from './groups/group-apis.js'
+import { deleteRecords } from './logs/delete-records.js'
 import { fetch } from './logs/fetch.js'
 import { listOffsets } from './logs/list-offsets.js'
 import { produce } from './logs/produce.js'
@@ -20,6 +21,7 @@ export const servedApis: ReadonlyMap<number, ServedApi> = new Map(
     produce,
     fetch,
     listOffsets,
+    deleteRecords,
     ...adminApis,
     ...transactionApis,
     ...groupApis,

@@ -5,6 +5,7 @@ import { KafkaError } from '../protocol/kafka-error.js'
 import * as layout from '../protocol/records/batch-layout.js'
 import { encodeMarker, type Marker } from '../protocol/records/markers.js'
 import type { Draft } from '../state/draft.js'
+import { Segments } from '../upkeep/segments.js'
 import {
   afterBatch,
   afterMarker,
@@ -40,12 +41,13 @@ export class Partition {
   readonly index: number
   readonly log: LogId
   startOffset: number
+  /** It runs ahead of the start offset by the commits in flight. */
+  trimmedTo: number
   /** The end of what is stored, and so of what consumers see. */
   highWatermark: number
   /** At least the greatest timestamp stored. */
   maxTimestamp: number
-  /** The bytes of the batches stored. */
-  sizeBytes: number
+  readonly segments: Segments
   readonly producers = new Map<number, ProducerState>()
   readonly transactions = new TransactionIndex()
   readonly watchers = new Set<Watcher>()
@@ -61,7 +63,13 @@ export class Partition {
     this.nextOffset = this.highWatermark
     this.stableOffset = this.highWatermark
     this.maxTimestamp = stored?.maxTimestamp ?? layout.NO_TIMESTAMP
-    this.sizeBytes = stored?.sizeBytes ?? 0
+    this.trimmedTo = this.startOffset
+    this.segments = new Segments(log)
+  }
+
+  /** The bytes of its segments. */
+  get sizeBytes(): number {
+    return this.segments.sizeBytes
   }
 
   /** The end of what `read_committed` consumers see. */
@@ -112,17 +120,52 @@ export class Partition {
     this.write(draft, bytes, layout.readBatchHeader(bytes), context)
   }
 
+  /** Removes the records before `offset`, which is at most the high watermark. */
+  trim(draft: Draft, offset: number, nowMs: number): void {
+    if (offset <= this.trimmedTo) return
+    draft.trims.push({ log: this.log, offset })
+    this.deleteAborted(draft, this.transactions.trim(this.trimmedTo, offset, nowMs))
+    this.segments.trim(draft, offset)
+    this.segments.saveActive(draft, offset)
+    this.trimmedTo = offset
+    draft.whenStored.push(() => {
+      this.startOffset = offset
+    })
+  }
+
+  /** For markers that compaction removes. Told of a range with no marker, a consumer would skip later transactions. */
+  forgetMarkers(draft: Draft, offsets: readonly number[]): void {
+    this.deleteAborted(draft, this.transactions.remove(offsets))
+  }
+
+  /** Forgets up to `limit` producers that are in no transaction and have been idle. Says whether there may be more. */
+  expireProducers(draft: Draft, idleSinceMs: number, limit: number): boolean {
+    let count = 0
+    for (const [producerId, { writtenAtMs, transactionStart }] of this.producers) {
+      if (writtenAtMs > idleSinceMs || transactionStart >= 0) continue
+      this.producers.delete(producerId)
+      draft.delete(producerTable, `${this.log}/${producerId}`)
+      if (++count === limit) return true
+    }
+    return false
+  }
+
   /** Removes the log and all that is stored about it. */
   drop(draft: Draft): void {
     draft.drops.push(this.log)
     for (const producerId of this.producers.keys()) draft.delete(producerTable, `${this.log}/${producerId}`)
-    for (const { lastOffset } of this.transactions.aborted) draft.delete(abortedTable, `${this.log}/${lastOffset}`)
+    this.deleteAborted(draft, this.transactions.aborted)
+    this.segments.drop(draft)
     draft.whenStored.push(() => this.interruptWatchers())
   }
 
   /** Ends every wait, since the partition is no longer here to be waited on. */
   interruptWatchers(): void {
     for (const watcher of this.watchers) watcher(Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY)
+  }
+
+  private deleteAborted(draft: Draft, ranges: readonly AbortedRange[]): void {
+    for (const { lastOffset } of ranges) draft.delete(abortedTable, `${this.log}/${lastOffset}`)
   }
 
   private putProducer(draft: Draft, producerId: number, state: ProducerState): void {
@@ -135,7 +178,7 @@ export class Partition {
     if (state.transactionStart >= 0) this.transactions.begin(producerId, state.transactionStart)
   }
 
-  private write(draft: Draft, bytes: Buffer, header: layout.BatchHeader, { leaderEpoch }: AppendContext): void {
+  private write(draft: Draft, bytes: Buffer, header: layout.BatchHeader, context: AppendContext): void {
     const firstOffset = this.nextOffset
     const lastOffset = firstOffset + header.lastOffsetDelta
     const maxTimestamp = Math.max(layout.NO_TIMESTAMP, Math.min(header.maxTimestamp, Number.MAX_SAFE_INTEGER))
@@ -143,15 +186,16 @@ export class Partition {
     const stableOffset = this.transactions.firstUnstableOffset ?? this.nextOffset
     // The CRC starts after these two, so stamping them needs no new checksum.
     layout.writeInt64(bytes, firstOffset, layout.BASE_OFFSET_POSITION)
-    bytes.writeInt32BE(leaderEpoch, layout.LEADER_EPOCH_POSITION)
-    draft.appends.push({ log: this.log, firstOffset, lastOffset, maxTimestamp, bytes })
+    bytes.writeInt32BE(context.leaderEpoch, layout.LEADER_EPOCH_POSITION)
+    const batch = { log: this.log, firstOffset, lastOffset, maxTimestamp, bytes }
+    draft.appends.push(batch)
+    this.segments.add(draft, batch, context.settings, context.nowMs)
     draft.whenStored.push(() => {
       // A marker releases a whole transaction, whose size is not known.
       const released = this.stableOffset === firstOffset ? bytes.length : Number.POSITIVE_INFINITY
       const stableBytes = stableOffset > this.stableOffset ? released : 0
       this.highWatermark = lastOffset + 1
       this.stableOffset = stableOffset
-      this.sizeBytes += bytes.length
       this.maxTimestamp = Math.max(this.maxTimestamp, maxTimestamp)
       for (const watcher of this.watchers) watcher(bytes.length, stableBytes)
     })

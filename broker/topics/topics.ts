@@ -58,6 +58,7 @@ export class Topics {
   private readonly byId = new Map<string, Topic>()
   private readonly byCollisionKey = new Map<string, Topic>()
   private readonly listeners: TopicListener[] = []
+  private readonly refreshListeners: (() => void)[] = []
   private partitionCount = 0
   private lastChange: Promise<void> = Promise.resolve()
 
@@ -149,6 +150,11 @@ export class Topics {
   refreshSettings(): void {
     for (const topic of this.byId.values())
       topic.settings = resolveTopicSettings(topic.configs, this.dependencies.config)
+    for (const listener of this.refreshListeners) listener()
+  }
+
+  whenSettingsRefresh(listener: () => void): void {
+    this.refreshListeners.push(listener)
   }
 
   delete(topic: Topic): void {

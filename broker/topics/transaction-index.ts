@@ -12,12 +12,20 @@ export interface AbortedRange {
 /** Keyed by `log/last offset`. */
 export const abortedTable = jsonTable<AbortedRange>('aborted')
 
+/**
+ * A fetch looks up aborted ranges after it has read the records, so a range outlasts its records by at least this long.
+ * Otherwise the fetch could pass aborted records off as committed.
+ */
+export const FETCH_GRACE_MS = 60_000
+
 /** One partition's open and aborted transactions, as far as offsets have been assigned. */
 export class TransactionIndex {
   /** In the order of their last offsets. */
   readonly aborted: AbortedRange[] = []
   /** Each open transaction's first offset, by producer id, in the order of those offsets. */
   private readonly open = new Map<number, number>()
+  /** Trims whose ranges are still in `aborted`, oldest first. */
+  private readonly trims: { offset: number; atMs: number }[] = []
 
   /** The first offset of the oldest open transaction. */
   get firstUnstableOffset(): number | undefined {
@@ -42,18 +50,47 @@ export class TransactionIndex {
   /** The aborted ranges that overlap the offsets from `fromOffset` up to `toOffset`. */
   abortedWithin(fromOffset: number, toOffset: number): AbortedRange[] {
     const { aborted } = this
-    let low = 0
-    for (let high = aborted.length; low < high; ) {
-      const middle = (low + high) >>> 1
-      if (aborted[middle]!.lastOffset < fromOffset) low = middle + 1
-      else high = middle
-    }
     const found: AbortedRange[] = []
-    for (let at = low; at < aborted.length; at++) {
+    for (let at = this.countBefore(fromOffset); at < aborted.length; at++) {
       const range = aborted[at]!
       if (range.firstOffset < toOffset) found.push(range)
       if (range.stableOffset >= toOffset) break
     }
     return found
+  }
+
+  /** Returns the ranges that end among the trimmed offsets. No new fetch can ask for them; they stay for those under way. */
+  trim(fromOffset: number, toOffset: number, nowMs: number): AbortedRange[] {
+    const ranges = this.aborted.slice(this.countBefore(fromOffset), this.countBefore(toOffset))
+    if (ranges.length > 0) this.trims.push({ offset: toOffset, atMs: nowMs })
+    return ranges
+  }
+
+  forgetTrimmed(nowMs: number): void {
+    const last = this.trims.findLastIndex(({ atMs }) => nowMs - atMs >= FETCH_GRACE_MS)
+    if (last < 0) return
+    this.aborted.splice(0, this.countBefore(this.trims[last]!.offset))
+    this.trims.splice(0, last + 1)
+  }
+
+  /** Removes and returns the ranges that end at these offsets, which are in order. */
+  remove(markerOffsets: readonly number[]): AbortedRange[] {
+    if (markerOffsets.length === 0) return []
+    const offsets = new Set(markerOffsets)
+    const from = this.countBefore(markerOffsets[0]!)
+    const span = this.aborted.slice(from, this.countBefore(markerOffsets.at(-1)! + 1))
+    this.aborted.splice(from, span.length, ...span.filter(({ lastOffset }) => !offsets.has(lastOffset)))
+    return span.filter(({ lastOffset }) => offsets.has(lastOffset))
+  }
+
+  /** How many ranges end before `offset`. */
+  private countBefore(offset: number): number {
+    let low = 0
+    for (let high = this.aborted.length; low < high; ) {
+      const middle = (low + high) >>> 1
+      if (this.aborted[middle]!.lastOffset < offset) low = middle + 1
+      else high = middle
+    }
+    return low
   }
 }

@@ -1,0 +1,65 @@
+import type { Clock, Timer } from '../../base/clock.js'
+
+export interface JobOptions {
+  readonly clock: Clock
+  /** From the start of one run to the start of the next. Asked each time, since settings change. */
+  readonly intervalMs: () => number
+  /** The first run comes no later than this. */
+  readonly firstWithinMs?: number
+  readonly work: () => Promise<void>
+  readonly onError: (error: unknown) => void
+}
+
+/** Work that is done at intervals, one run at a time. */
+export class RecurringJob {
+  private readonly options: JobOptions
+  private startedAtMs: number
+  private longestWaitMs: number
+  private timer: Timer | undefined
+  private running: Promise<void> | undefined
+  private closed = false
+
+  constructor(options: JobOptions) {
+    this.options = options
+    this.startedAtMs = options.clock.now()
+    this.longestWaitMs = options.firstWithinMs ?? Number.POSITIVE_INFINITY
+    this.reschedule()
+  }
+
+  /** Resolves once the run under way, and one that is due by now, have ended. It never rejects. */
+  async settled(): Promise<void> {
+    await this.running
+    if (!this.closed && this.waitMs() <= 0) this.start()
+    await this.running
+  }
+
+  reschedule(): void {
+    this.timer?.cancel()
+    if (!this.closed && !this.running) this.timer = this.options.clock.setTimer(this.waitMs(), () => this.start())
+  }
+
+  close(): void {
+    this.closed = true
+    this.timer?.cancel()
+  }
+
+  private waitMs(): number {
+    const intervalMs = Math.max(1, Math.min(this.options.intervalMs(), this.longestWaitMs))
+    // The system's clock may have been set back.
+    return Math.min(intervalMs, this.startedAtMs + intervalMs - this.options.clock.now())
+  }
+
+  private start(): void {
+    this.timer?.cancel()
+    // Not in the timer's own turn: a clock that jumps over many intervals then causes one run, at its new time.
+    this.running ??= Promise.resolve().then(() => this.run())
+  }
+
+  private async run(): Promise<void> {
+    this.startedAtMs = this.options.clock.now()
+    this.longestWaitMs = Number.POSITIVE_INFINITY
+    await this.options.work().catch(this.options.onError)
+    this.running = undefined
+    this.reschedule()
+  }
+}
