@@ -2,6 +2,9 @@ import { realClock, yieldToIo } from './clock.js'
 
 const SLICE_MS = 8
 
+/** Work that yields wherever it could pause. */
+export type Steps<Result> = Generator<void, Result, void>
+
 /** Keeps a long job from holding the event loop: between steps, `if (slice.spent) await slice.pause()`. */
 export class TimeSlice {
   private startedAtMs = realClock.now()
@@ -17,5 +20,14 @@ export class TimeSlice {
   async pause(): Promise<void> {
     await yieldToIo()
     this.restart()
+  }
+
+  /** Runs `steps` to their end. Only work that had to pause returns a promise. */
+  run<Result>(steps: Steps<Result>): Result | Promise<Result> {
+    for (;;) {
+      const step = steps.next()
+      if (step.done) return step.value
+      if (this.spent) return this.pause().then(() => this.run(steps))
+    }
   }
 }

@@ -4,6 +4,7 @@ import { StorageError } from '../storage/storage-error.js'
 import type { Store } from '../storage/store.js'
 import { rateLimited } from './logging/rate-limit.js'
 import { buildServices, type Environment, type Services } from './services.js'
+import { AppendBackoff } from './state/append-backoff.js'
 import { asStorageError, Journal } from './state/journal.js'
 import { Snapshot } from './state/snapshot.js'
 
@@ -16,9 +17,12 @@ const MAX_RECOVERY_WAIT_MS = 2000
 export class Supervisor {
   /** Undefined while the store is being opened again. */
   services: Services | undefined
+  /** While `services` is undefined, the state that failed. It can still say what the cluster looks like. */
+  failedServices: Services | undefined
   private readonly environment: Environment
   private readonly store: Store
   private readonly logFailure: (message: string) => void
+  private readonly backoff = new AppendBackoff(realClock)
   private readonly waiters = new Set<() => void>()
   private failure = new StorageError('unavailable', 'The store is not open.')
   private opening: Promise<void> | undefined
@@ -73,7 +77,10 @@ export class Supervisor {
     const onFailure = (error: StorageError): void => {
       if (this.services?.journal === journal) this.onFailure(error)
     }
-    const journal: Journal = new Journal(this.store, onFailure, this.logFailure)
+    const journal: Journal = new Journal(this.store, onFailure, {
+      logReadFailure: this.logFailure,
+      backoff: this.backoff,
+    })
     const contents = await this.store.open({ logger: this.environment.logger, onLost: (error) => journal.fail(error) })
     try {
       return await buildServices(this.environment, journal, new Snapshot(contents))
@@ -86,9 +93,9 @@ export class Supervisor {
   private onFailure(error: StorageError): void {
     this.logFailure(`The store failed, and is being opened again: ${error.message}`)
     this.failure = error
-    const failed = this.services
+    this.failedServices = this.services
     this.services = undefined
-    failed?.close()
+    this.failedServices?.close()
     this.scheduleReopening()
   }
 
@@ -107,6 +114,7 @@ export class Supervisor {
       const services = await this.open()
       if (this.stopped) services.close()
       else this.services = services
+      this.failedServices = undefined
     } catch (error) {
       this.failure = asStorageError(error)
       this.logFailure(`The store cannot be opened: ${this.failure.message}`)

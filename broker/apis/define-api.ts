@@ -26,6 +26,9 @@ export interface Handler<Request, Response> {
   /** The retriable error that the client gets when the store is failing. */
   readonly whenUnavailable: number
 
+  /** Answered from the last state while the store is down. A client that cannot learn of the cluster gives up. */
+  readonly survivesOutage?: true
+
   /** A `KafkaError` thrown here refuses the whole request. */
   handle(request: Request, services: Services, call: Call): Input<Response> | Promise<Input<Response>>
 

@@ -55,7 +55,10 @@ export class Dispatcher implements RequestHandler {
       let response: unknown
       let storeFailed = false
       try {
-        const services = this.supervisor.services ?? (await this.supervisor.recovered())
+        const services =
+          this.supervisor.services ??
+          (served.survivesOutage && this.supervisor.failedServices) ??
+          (await this.supervisor.recovered())
         response = await served.handle(request, services, call)
       } catch (error) {
         storeFailed = error instanceof StorageError

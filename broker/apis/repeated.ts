@@ -11,3 +11,19 @@ export function distinct<Item>(items: readonly Item[], keyOf: (item: Item) => un
   const seen = new Set<unknown>()
   return items.filter((item) => seen.size < seen.add(keyOf(item)).size)
 }
+
+/** Partitions by topic. Joining the two into a key would copy a name of up to 32 KiB for each partition. */
+export class PartitionSet {
+  private readonly byTopic = new Map<string, Set<number>>()
+
+  /** Whether it is new. */
+  add(topic: string, index: number): boolean {
+    const indexes = this.byTopic.get(topic) ?? new Set<number>()
+    this.byTopic.set(topic, indexes)
+    return indexes.size < indexes.add(index).size
+  }
+
+  has(topic: string, index: number): boolean {
+    return this.byTopic.get(topic)?.has(index) ?? false
+  }
+}

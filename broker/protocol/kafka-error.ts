@@ -2,6 +2,8 @@ import { ErrorCode } from './generated/error-codes.js'
 
 export type ErrorName = keyof typeof ErrorCode
 
+const MAX_MESSAGE_LENGTH = 600
+
 /** A refusal that reaches the client as one of Kafka's error codes. */
 export class KafkaError extends Error {
   override readonly name = 'KafkaError'
@@ -11,10 +13,15 @@ export class KafkaError extends Error {
     // A refusal is an answer, not a fault, and one request may earn thousands: its stack is not worth collecting.
     const { stackTraceLimit } = Error
     Error.stackTraceLimit = 0
-    super(message ?? errorName(errorCode))
+    super(message === undefined ? errorName(errorCode) : clipped(message))
     Error.stackTraceLimit = stackTraceLimit
     this.errorCode = errorCode
   }
+}
+
+/** Messages quote what clients send, which may be 32 KiB long and be refused many times in one reply. */
+function clipped(message: string): string {
+  return message.length <= MAX_MESSAGE_LENGTH ? message : `${message.slice(0, MAX_MESSAGE_LENGTH)}…`
 }
 
 let names: Map<number, string> | undefined

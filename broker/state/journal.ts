@@ -1,7 +1,14 @@
 import { messageOf } from '../../base/errors.js'
 import { StorageError } from '../../storage/storage-error.js'
 import type { LogId, Store } from '../../storage/store.js'
+import type { AppendBackoff } from './append-backoff.js'
 import type { Draft } from './draft.js'
+
+export interface JournalOptions {
+  readonly logReadFailure?: (message: string) => void
+  /** It outlives the journal, as a full disk does. */
+  readonly backoff?: AppendBackoff
+}
 
 /**
  * The way from the broker's memory to the store, for one opening of it.
@@ -12,13 +19,13 @@ import type { Draft } from './draft.js'
 export class Journal {
   private readonly store: Store
   private readonly onFailure: (error: StorageError) => void
-  private readonly logReadFailure: ((message: string) => void) | undefined
+  private readonly options: JournalOptions
   private last: Promise<void> = Promise.resolve()
   private refusal: StorageError | undefined
 
-  constructor(store: Store, onFailure: (error: StorageError) => void, logReadFailure?: (message: string) => void) {
+  constructor(store: Store, onFailure: (error: StorageError) => void, options: JournalOptions = {}) {
     this.store = store
-    this.logReadFailure = logReadFailure
+    this.options = options
     this.onFailure = onFailure
   }
 
@@ -33,6 +40,7 @@ export class Journal {
     this.last = stored.then(
       () => {
         for (const publish of draft.whenStored) publish()
+        if (draft.drops.length + draft.trims.length > 0) this.options.backoff?.onSpaceFreed()
       },
       (error: unknown) => {
         throw this.fail(error)
@@ -41,8 +49,18 @@ export class Journal {
     return handled(this.last)
   }
 
+  get isOpen(): boolean {
+    return this.refusal === undefined
+  }
+
   assertOpen(): void {
     if (this.refusal) throw this.refusal
+  }
+
+  /** For producers, before their records are given offsets. */
+  assertRoom(): void {
+    const refusal = this.refusal ?? this.options.backoff?.refusal
+    if (refusal) throw refusal
   }
 
   read(log: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]> {
@@ -61,6 +79,7 @@ export class Journal {
     const error = asStorageError(cause)
     if (this.refusal) return error
     this.refusal = error
+    if (error.kind === 'full') this.options.backoff?.onFull(error)
     this.onFailure(error)
     return error
   }
@@ -73,7 +92,7 @@ export class Journal {
   /** Memory is still right after a failed read, so only that request fails. Clients see no more than a code. */
   private failRead(cause: unknown): never {
     const error = asStorageError(cause)
-    if (!this.refusal) this.logReadFailure?.(`A read failed: ${error.message}`)
+    if (!this.refusal) this.options.logReadFailure?.(`A read failed: ${error.message}`)
     throw error
   }
 }

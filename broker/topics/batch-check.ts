@@ -1,3 +1,4 @@
+import type { Steps } from '../../base/time-slice.js'
 import { CODECS, type Codec, CompressionError } from '../protocol/compression/codecs.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { KafkaError } from '../protocol/kafka-error.js'
@@ -20,10 +21,14 @@ export interface BatchRules extends RecordRules {
  * Checks what a producer sent for one partition and returns it as the topic stores it, in message format 2. Unless the
  * topic asks for another codec, that is the producer's own bytes, with the header's timestamp put right in place.
  */
-export function checkBatch(records: Buffer | null, rules: BatchRules): CheckedBatch {
+export function* checkBatch(records: Buffer | null, rules: BatchRules): Steps<CheckedBatch> {
   try {
-    const { batch, codec } = readProduced(records ?? Buffer.alloc(0), rules)
-    return checkContents(batch, codec, rules)
+    const bytes = records ?? Buffer.alloc(0)
+    const length = entryLength(bytes, 0)
+    if (length === 0) refuse('The request holds no whole batch for this partition')
+    const isLegacy = bytes[layout.MAGIC_POSITION]! < 2
+    const { batch, codec } = isLegacy ? yield* readLegacy(bytes, length, rules) : readBatch(bytes, length, rules)
+    return yield* checkContents(batch, codec, rules)
   } catch (error) {
     if (error instanceof ProtocolError) throw new KafkaError(ErrorCode.CORRUPT_MESSAGE, error.message)
     if (!(error instanceof CompressionError)) throw error
@@ -36,17 +41,19 @@ export function checkBatch(records: Buffer | null, rules: BatchRules): CheckedBa
   }
 }
 
-/** The one batch that `records` amounts to, and the codec that the producer chose. */
-function readProduced(records: Buffer, rules: BatchRules): { batch: Buffer; codec: Codec } {
-  const length = entryLength(records, 0)
-  if (length === 0) refuse('The request holds no whole batch for this partition')
-  const magic = records[layout.MAGIC_POSITION]!
-  if (magic < 2) {
-    if (!rules.allowsLegacy) refuse(`From version 3 on, Produce takes only message format 2, not ${magic}`)
-    assertFits(length, rules)
-    return upConvert(records, rules.maxInflatedBytes)
-  }
+/** The one batch that a partition's records amount to, and the codec that the producer chose. */
+interface Produced {
+  readonly batch: Buffer
+  readonly codec: Codec
+}
 
+function readLegacy(messageSet: Buffer, firstLength: number, rules: BatchRules): Steps<Produced> {
+  if (!rules.allowsLegacy) refuse('From version 3 on, Produce takes only message format 2')
+  assertFits(firstLength, rules)
+  return upConvert(messageSet, rules.maxInflatedBytes)
+}
+
+function readBatch(records: Buffer, length: number, rules: BatchRules): Produced {
   // Like Kafka, this ignores a few stray bytes after the batch.
   const batch = length === records.length ? records : records.subarray(0, length)
   if (length < layout.BATCH_HEADER_BYTES) throw new ProtocolError('A batch is shorter than its header')
@@ -62,13 +69,13 @@ function readProduced(records: Buffer, rules: BatchRules): { batch: Buffer; code
   return { batch, codec }
 }
 
-function checkContents(batch: Buffer, producerCodec: Codec, rules: BatchRules): CheckedBatch {
+function* checkContents(batch: Buffer, producerCodec: Codec, rules: BatchRules): Steps<CheckedBatch> {
   const { settings } = rules
   const header = layout.readBatchHeader(batch)
   checkHeader(header)
   const cursor = openRecords(batch, rules.maxInflatedBytes)
   const recordsStart = cursor.position
-  const greatest = checkRecords(cursor, header, producerCodec !== 'none', rules)
+  const greatest = yield* checkRecords(cursor, header, producerCodec !== 'none', rules)
 
   const codecId = CODECS.indexOf(settings.codec ?? producerCodec)
   const maxTimestamp = settings.logAppendTime ? rules.nowMs : greatest

@@ -1,20 +1,19 @@
-import { asBuffer, totalLength } from '../../base/bytes.js'
+import { totalLength } from '../../base/bytes.js'
 import { TimeSlice } from '../../base/time-slice.js'
-import type { StorageError } from '../../storage/storage-error.js'
+import { StorageError } from '../../storage/storage-error.js'
 import { assertLeader, type Route } from '../cluster/placement.js'
-import { CODECS } from '../protocol/compression/codecs.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { asRefusal, KafkaError } from '../protocol/kafka-error.js'
-import { baseOffsetOf, codecIdOf, lastOffsetOf } from '../protocol/records/batch-layout.js'
-import { downConvert, hasRecordsFrom, type LegacyMagic } from '../protocol/records/legacy-messages.js'
+import { baseOffsetOf, lastOffsetOf } from '../protocol/records/batch-layout.js'
+import type { LegacyMagic } from '../protocol/records/legacy-messages.js'
 import type { Services } from '../services.js'
+import { type PartitionRead, readConverted, withoutZstd } from './converted-read.js'
 import type { Partition } from './partition.js'
 import { requirePartition } from './topics.js'
 import type { AbortedRange } from './transaction-index.js'
 
 /** How many partitions are read from the store at once. */
 const PARALLEL_READS = 16
-const ZSTD = CODECS.indexOf('zstd')
 
 export interface Fetcher {
   readonly route: Route
@@ -47,6 +46,8 @@ export interface Fetched {
   /** Where this consumer's view of the log ends: one of the two above. */
   readonly endOffset: number
   batches: Uint8Array[]
+  /** Whether a limit kept records out of this reply. */
+  hasMore: boolean
   /** For `read_committed`: the aborted transactions among the batches, which the consumer skips. */
   aborted: AbortedRange[] | null
 }
@@ -61,7 +62,11 @@ export async function fetch(services: Services, positions: Position[], fetcher: 
     return outcomes
 
   const fetched = outcomes as Fetched[]
-  const missingBytes = fetched.reduce((bytes, { batches }) => bytes - totalLength(batches), fetcher.minBytes)
+  // A partition with a backlog counts for all that was asked of it, although only whole batches came.
+  const missingBytes = fetched.reduce(
+    (bytes, { batches, hasMore }, at) => bytes - Math.max(totalLength(batches), hasMore ? positions[at]!.maxBytes : 0),
+    Math.min(fetcher.minBytes, maxReplyBytes(services, fetcher)),
+  )
   if (missingBytes <= 0) return outcomes
   // What was stored during the read has woken nobody. Its size is not known, so the answer may come early.
   const grew = fetched.some(({ partition, endOffset }) => partition.endOffsetFor(fetcher.readCommitted) > endOffset)
@@ -96,17 +101,16 @@ function waitForBytes(
 
 async function readAll(services: Services, positions: Position[], fetcher: Fetcher): Promise<FetchOutcome[]> {
   const outcomes = positions.map((position) => locate(services, position, fetcher))
-  const behind = [...outcomes.keys()].filter((at) => {
-    const outcome = outcomes[at]!
-    return !(outcome instanceof KafkaError) && positions[at]!.offset < outcome.endOffset
-  })
+  const behind = [...outcomes.keys()].filter(
+    (at) => !(outcomes[at] instanceof KafkaError) && (outcomes[at] as Fetched).hasMore,
+  )
   const slice = new TimeSlice()
-  let roomBytes = Math.max(0, Math.min(fetcher.maxBytes, services.config.number('fetch.max.bytes')))
+  let roomBytes = maxReplyBytes(services, fetcher)
   let isFirst = true
 
   for (let next = 0; next < behind.length && (roomBytes > 0 || isFirst); ) {
     // Partitions are read together only while all of them could fit, so that nothing is read to be thrown away.
-    const wave: { at: number; limit: number; read: Promise<Uint8Array[] | KafkaError> }[] = []
+    const wave: { at: number; limit: number; read: Promise<PartitionRead | KafkaError> }[] = []
     for (let plannedBytes = 0; next < behind.length && wave.length < PARALLEL_READS; next++) {
       const at = behind[next]!
       const limit = Math.max(0, Math.min(positions[at]!.maxBytes, roomBytes))
@@ -122,24 +126,25 @@ async function readAll(services: Services, positions: Position[], fetcher: Fetch
     for (const { at, limit, read } of wave) {
       const stored = await read
       if (slice.spent) await slice.pause()
-      const room = Math.min(limit, roomBytes)
-      const outcome =
-        stored instanceof KafkaError ? stored : present(stored, positions[at]!.offset, room, isFirst, fetcher)
-      if (outcome instanceof KafkaError) {
-        outcomes[at] = outcome
-      } else if (outcome.length > 0) {
-        const fetched = outcomes[at] as Fetched
-        fetched.batches = outcome
-        fetched.aborted &&= fetched.partition.transactions.abortedWithin(
-          positions[at]!.offset,
-          lastOffsetOf(outcome.at(-1)!) + 1,
-        )
-        roomBytes -= totalLength(outcome)
-        isFirst = false
+      if (stored instanceof KafkaError) {
+        outcomes[at] = stored
+        continue
       }
+      const fetched = outcomes[at] as Fetched
+      fetched.batches = within(stored.batches, Math.min(limit, roomBytes), isFirst, fetcher)
+      fetched.hasMore = stored.hasMore || fetched.batches !== stored.batches
+      const last = fetched.batches.at(-1)
+      if (!last) continue
+      fetched.aborted &&= fetched.partition.transactions.abortedWithin(positions[at]!.offset, lastOffsetOf(last) + 1)
+      roomBytes = Math.max(0, roomBytes - totalLength(fetched.batches))
+      isFirst = false
     }
   }
   return outcomes
+}
+
+function maxReplyBytes({ config }: Services, { maxBytes }: Fetcher): number {
+  return Math.max(0, Math.min(maxBytes, config.number('fetch.max.bytes')))
 }
 
 function locate({ topics, placement }: Services, position: Position, { route, readCommitted }: Fetcher): FetchOutcome {
@@ -158,6 +163,7 @@ function locate({ topics, placement }: Services, position: Position, { route, re
       lastStableOffset,
       endOffset,
       batches: [],
+      hasMore: position.offset < endOffset,
       aborted: readCommitted ? [] : null,
     }
   } catch (error) {
@@ -171,47 +177,34 @@ async function readStored(
   { partition, endOffset }: Fetched,
   offset: number,
   maxBytes: number,
-  { magic }: Fetcher,
-): Promise<Uint8Array[] | KafkaError> {
-  try {
-    let batches = await journal.read(partition.log, offset, maxBytes)
-    // An old consumer cannot be shown a batch with no records for it, so it could never ask for the next by itself.
-    while (magic < 2 && batches.length > 0 && !batches.some((batch) => hasRecordsFrom(asBuffer(batch), offset))) {
-      batches = await journal.read(partition.log, lastOffsetOf(batches.at(-1)!) + 1, maxBytes)
-    }
+  { magic, allowsZstd }: Fetcher,
+): Promise<PartitionRead | KafkaError> {
+  const read = async (from: number): Promise<PartitionRead> => {
+    const stored = await journal.read(partition.log, from, maxBytes)
     // Records trimmed during the read would otherwise be skipped without a word.
-    if (offset < partition.startOffset) return new KafkaError(ErrorCode.OFFSET_OUT_OF_RANGE)
-    return batches.slice(0, batches.findLastIndex((batch) => baseOffsetOf(batch) < endOffset) + 1)
+    if (from < partition.startOffset) throw new KafkaError(ErrorCode.OFFSET_OUT_OF_RANGE)
+    const visible = stored.slice(0, stored.findLastIndex((batch) => baseOffsetOf(batch) < endOffset) + 1)
+    const batches = allowsZstd ? visible : withoutZstd(visible)
+    return { batches, hasMore: batches.length > 0 && lastOffsetOf(batches.at(-1)!) + 1 < endOffset }
+  }
+  try {
+    return await (magic === 2 ? read(offset) : readConverted(read, magic, offset, maxBytes))
   } catch (error) {
-    return new KafkaError(ErrorCode.KAFKA_STORAGE_ERROR, (error as StorageError).message)
+    if (error instanceof KafkaError) return error
+    return new KafkaError(error instanceof StorageError ? ErrorCode.KAFKA_STORAGE_ERROR : ErrorCode.CORRUPT_MESSAGE)
   }
 }
 
-/** The batches as this consumer can take them, within `maxBytes`. */
-function present(
-  stored: Uint8Array[],
-  offset: number,
-  maxBytes: number,
-  isFirst: boolean,
-  { magic, allowsZstd, allowsOversize }: Fetcher,
-): Uint8Array[] | KafkaError {
-  const batches: Uint8Array[] = []
+/** `batches` itself if they all fit. */
+function within(batches: Uint8Array[], maxBytes: number, isFirst: boolean, { allowsOversize }: Fetcher): Uint8Array[] {
   let totalBytes = 0
-  for (const batch of stored) {
-    if (!allowsZstd && codecIdOf(batch) === ZSTD) {
-      return batches.length > 0 ? batches : new KafkaError(ErrorCode.UNSUPPORTED_COMPRESSION_TYPE)
-    }
-    const converted = magic === 2 ? batch : downConvert(asBuffer(batch), magic, offset)
-    if (converted.length === 0) continue
-    totalBytes += converted.length
-    if (totalBytes <= maxBytes) {
-      batches.push(converted)
-      continue
-    }
-    if (batches.length > 0) break
-    // An old consumer reads the whole messages in what fits, and takes half a message as its cue to ask for more.
-    if (!allowsOversize) return [converted.subarray(0, maxBytes)]
-    return isFirst ? [converted] : []
-  }
-  return batches
+  const fitting = batches.findIndex(({ length }) => {
+    totalBytes += length
+    return totalBytes > maxBytes
+  })
+  if (fitting < 0) return batches
+  if (fitting > 0) return batches.slice(0, fitting)
+  // An old consumer takes half a message as its cue to ask for more. A copy, so that the rest is not held.
+  if (!allowsOversize) return [Buffer.from(batches[0]!.subarray(0, maxBytes))]
+  return isFirst ? batches.slice(0, 1) : []
 }

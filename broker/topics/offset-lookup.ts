@@ -20,7 +20,7 @@ export async function offsetForTimestamp(
   const { log, startOffset } = partition
   // The first batch found may have no such record left, if its early records were deleted or it was compacted.
   for (let from = startOffset; from < endOffset; ) {
-    const batchOffset = await journal.findTimestamp(log, timestamp, from)
+    const batchOffset = await journal.findTimestamp(log, Math.min(timestamp, Number.MAX_SAFE_INTEGER), from)
     if (batchOffset === undefined) return undefined
     const [stored] = await journal.read(log, Math.max(batchOffset, from), 1)
     if (!stored) return undefined

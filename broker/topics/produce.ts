@@ -1,4 +1,4 @@
-import { TimeSlice } from '../../base/time-slice.js'
+import { type Steps, TimeSlice } from '../../base/time-slice.js'
 import { assertLeader, type Route } from '../cluster/placement.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { asRefusal, KafkaError } from '../protocol/kafka-error.js'
@@ -8,8 +8,12 @@ import { Draft } from '../state/draft.js'
 import type { WriteProtocol } from '../transactions/transaction-coordinator.js'
 import { checkBatch } from './batch-check.js'
 import type { Appended, CheckedBatch, Partition } from './partition.js'
+import { RecordsRefused } from './record-rules.js'
 import { isInternalTopic } from './topic-name.js'
 import { requirePartition, type Topic } from './topics.js'
+
+/** One batch can hold a hundred thousand bad records, and a reply that named them all would dwarf the request. */
+const MAX_RECORD_ERRORS = 1000
 
 export interface Producer extends WriteProtocol {
   readonly transactionalId: string | null
@@ -31,23 +35,17 @@ export interface Write {
   outcome?: Appended | KafkaError
 }
 
+interface Checked {
+  readonly write: Write
+  readonly topic: Topic
+  readonly batch: CheckedBatch
+}
+
 /** Checks and appends each write, giving it an outcome, and resolves once all that were accepted are stored. */
 export async function produce(services: Services, writes: readonly Write[], producer: Producer): Promise<void> {
-  const slice = new TimeSlice()
-  const checked: { write: Write; topic: Topic; batch: CheckedBatch }[] = []
-  for (const write of writes) {
-    if (write !== writes[0] && slice.spent) await slice.pause()
-    try {
-      const topic = services.topics.require(write.topicName, write.topicId)
-      write.partition = requirePartition(topic, write.index)
-      assertLeader(services.placement.leaderOf(topic.id, write.index), producer.route, -1)
-      checked.push({ write, topic, batch: check(services, topic, write, producer) })
-    } catch (error) {
-      write.outcome = asRefusal(error)
-    }
-  }
-
-  services.journal.assertOpen()
+  const checking = new TimeSlice().run(checkAll(services, writes, producer))
+  const checked = checking instanceof Promise ? await checking : checking
+  services.journal.assertRoom()
   const draft = new Draft()
   const nowMs = services.clock.now()
   for (const { write, topic, batch } of checked) {
@@ -92,22 +90,42 @@ function admit(
   }
 }
 
-function check({ schemas, config, clock }: Services, topic: Topic, write: Write, producer: Producer): CheckedBatch {
-  if (isInternalTopic(topic.name)) {
-    throw new KafkaError(ErrorCode.INVALID_TOPIC_EXCEPTION, `Clients may not write to ${topic.name}`)
+function* checkAll(services: Services, writes: readonly Write[], producer: Producer): Steps<Checked[]> {
+  const { topics, placement, schemas, config, clock } = services
+  const checked: Checked[] = []
+  let errorsLeft = MAX_RECORD_ERRORS
+  for (const write of writes) {
+    if (write !== writes[0]) yield
+    let topic: Topic
+    try {
+      topic = topics.require(write.topicName, write.topicId)
+      write.partition = requirePartition(topic, write.index)
+      assertLeader(placement.leaderOf(topic.id, write.index), producer.route, -1)
+      if (isInternalTopic(topic.name)) {
+        throw new KafkaError(ErrorCode.INVALID_TOPIC_EXCEPTION, `Clients may not write to ${topic.name}`)
+      }
+    } catch (error) {
+      write.outcome = asRefusal(error)
+      continue
+    }
+
+    try {
+      const batch = yield* checkBatch(write.records, {
+        topic: topic.name,
+        settings: topic.settings,
+        nowMs: clock.now(),
+        maxErrors: Math.max(errorsLeft, 1),
+        schemaCheck: schemas.checkFor(topic, producer.clientId),
+        allowsLegacy: producer.allowsLegacy,
+        allowsZstd: producer.allowsZstd,
+        maxInflatedBytes: config.number('odradek.batch.max.decompressed.bytes'),
+      })
+      checked.push({ write, topic, batch })
+    } catch (error) {
+      write.outcome = asRefusal(error)
+      if (error instanceof RecordsRefused) errorsLeft -= error.recordErrors.length
+      schemas.reportRefusal(topic.name, write.index, producer.clientId, write.outcome)
+    }
   }
-  try {
-    return checkBatch(write.records, {
-      topic: topic.name,
-      settings: topic.settings,
-      nowMs: clock.now(),
-      schemaCheck: schemas.checkFor(topic, producer.clientId),
-      allowsLegacy: producer.allowsLegacy,
-      allowsZstd: producer.allowsZstd,
-      maxInflatedBytes: config.number('odradek.batch.max.decompressed.bytes'),
-    })
-  } catch (error) {
-    schemas.reportRefusal(topic.name, write.index, producer.clientId, asRefusal(error))
-    throw error
-  }
+  return checked
 }

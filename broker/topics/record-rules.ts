@@ -1,3 +1,4 @@
+import type { Steps } from '../../base/time-slice.js'
 import type { TopicSettings } from '../config/topic-config.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { KafkaError } from '../protocol/kafka-error.js'
@@ -6,8 +7,8 @@ import * as layout from '../protocol/records/batch-layout.js'
 import type { RecordCursor } from '../protocol/records/record-cursor.js'
 import type { RecordCheck } from './schema-gate.js'
 
-/** A batch can hold a hundred thousand bad records, and a reply that named them all would dwarf the request. */
-const MAX_RECORD_ERRORS = 1000
+/** How many bytes of records are checked between chances to pause. */
+const STEP_BYTES = 32 * 1024
 
 export interface RecordError {
   readonly batchIndex: number
@@ -29,24 +30,31 @@ export interface RecordRules {
   readonly topic: string
   readonly settings: TopicSettings
   readonly nowMs: number
+  /** Checking stops at this many bad records. */
+  readonly maxErrors: number
   readonly schemaCheck: RecordCheck | undefined
 }
 
 /** Checks every record of a batch, and returns their greatest timestamp. One bad record refuses them all. */
-export function checkRecords(
+export function* checkRecords(
   cursor: RecordCursor,
   header: layout.BatchHeader,
   wasCompressed: boolean,
-  { topic, settings, nowMs, schemaCheck }: RecordRules,
-): number {
+  { topic, settings, nowMs, maxErrors, schemaCheck }: RecordRules,
+): Steps<number> {
   const earliestMs = settings.logAppendTime ? Number.NEGATIVE_INFINITY : nowMs - settings.timestampBeforeMaxMs
   const latestMs = settings.logAppendTime ? Number.POSITIVE_INFINITY : nowMs + settings.timestampAfterMaxMs
   const claimsAppendTime = (header.attributes & layout.LOG_APPEND_TIME_FLAG) !== 0
   const errors: RecordError[] = []
   let errorCode: number = ErrorCode.INVALID_RECORD
   let maxTimestamp = layout.NO_TIMESTAMP
+  let stepEnd = STEP_BYTES
 
-  for (let index = 0; index < header.recordCount && errors.length < MAX_RECORD_ERRORS; index++) {
+  for (let index = 0; index < header.recordCount && errors.length < maxErrors; index++) {
+    if (cursor.position > stepEnd) {
+      stepEnd = cursor.position + STEP_BYTES
+      yield
+    }
     advance(cursor, index, header.recordCount)
     if (wasCompressed && cursor.recordBytes > settings.maxInflatedRecordBytes) {
       refuse(`Record ${index} inflates to ${cursor.recordBytes} bytes, which is over max.decompressed.message.bytes`)

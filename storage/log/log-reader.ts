@@ -1,3 +1,4 @@
+import { totalLength } from '../../base/bytes.js'
 import type { LogId } from '../store.js'
 import type { Catalog } from './catalog.js'
 import { batchesIn, type Extent, seek } from './extent.js'
@@ -28,7 +29,10 @@ export class LogReader {
       return payloads(extents, views, from, maxBytes).map((payload) => Buffer.from(payload))
     }
     const loaded = await this.load(extents, views)
-    return loaded ? payloads(extents, loaded, from, maxBytes) : this.read(id, offset, maxBytes)
+    if (!loaded) return this.read(id, offset, maxBytes)
+    const found = payloads(extents, loaded, from, maxBytes)
+    // A small view would keep all that was read alive until its reply is sent.
+    return totalLength(found) * 2 < totalLength(loaded) ? found.map((payload) => Buffer.from(payload)) : found
   }
 
   async findTimestamp(id: LogId, timestamp: number, fromOffset: number): Promise<number | undefined> {

@@ -15,6 +15,7 @@ export function apiVersions(served: () => Iterable<ServedApi>): ServedApi {
   return defineApi(ApiVersions, {
     versions: [0, 5],
     whenUnavailable: ErrorCode.BROKER_NOT_AVAILABLE,
+    survivesOutage: true,
 
     handle(request, { clusterId }, { version, route }) {
       if (!isValid(request, version)) throw new KafkaError(ErrorCode.INVALID_REQUEST)

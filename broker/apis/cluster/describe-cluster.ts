@@ -10,6 +10,7 @@ const CONTROLLERS = 2
 export const describeCluster = defineApi(DescribeCluster, {
   versions: [0, 2],
   whenUnavailable: ErrorCode.BROKER_NOT_AVAILABLE,
+  survivesOutage: true,
 
   handle({ endpointType, includeClusterAuthorizedOperations }, { placement, clusterId }, { route }) {
     if (endpointType === CONTROLLERS) {

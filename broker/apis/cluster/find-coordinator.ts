@@ -16,6 +16,7 @@ type Answer = Omit<Input<FindCoordinatorResponse>, 'coordinators'>
 export const findCoordinator = defineApi(FindCoordinator, {
   versions: [0, 6],
   whenUnavailable: ErrorCode.COORDINATOR_NOT_AVAILABLE,
+  survivesOutage: true,
 
   handle(request, { placement }, { version, route }) {
     if (request.keyType !== GROUP && request.keyType !== TRANSACTION) {

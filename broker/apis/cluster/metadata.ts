@@ -15,6 +15,7 @@ type Wanted = NonNullable<MetadataRequest['topics']>[number]
 export const metadata = defineApi(Metadata, {
   versions: [0, 13],
   whenUnavailable: ErrorCode.LEADER_NOT_AVAILABLE,
+  survivesOutage: true,
 
   async handle(request, services, { version, route }) {
     const { placement, clusterId } = services
@@ -27,12 +28,18 @@ export const metadata = defineApi(Metadata, {
       wanted === null
         ? services.topics.all().map((topic) => describe(topic, services, request))
         : await describeWanted(wanted, services, request)
-    await services.topics.settled()
+    // After a failed change, there is no telling which topics exist.
+    const certain = await services.topics.settled().then(
+      () => true,
+      () => false,
+    )
     return {
       brokers: placement.nodes(route),
       clusterId,
       controllerId: placement.controllerId(),
-      topics,
+      topics: certain
+        ? topics
+        : topics.map(({ name, topicId }) => ({ name, topicId, errorCode: ErrorCode.LEADER_NOT_AVAILABLE })),
       clusterAuthorizedOperations: authorizedOperations('cluster', request.includeClusterAuthorizedOperations),
     }
   },
@@ -61,10 +68,15 @@ function describeWanted(
 }
 
 /** Kafka first answers that a topic it is creating is unknown. Here it is ready at once, which saves clients a retry. */
-function findOrCreate(name: string, { topics, config }: Services, { allowAutoTopicCreation }: MetadataRequest): Topic {
+function findOrCreate(
+  name: string,
+  { topics, config, journal }: Services,
+  { allowAutoTopicCreation }: MetadataRequest,
+): Topic {
   const existing = topics.get(name)
   if (existing) return existing
   assertTopicName(name)
+  if (!journal.isOpen) throw new KafkaError(ErrorCode.LEADER_NOT_AVAILABLE)
   return allowAutoTopicCreation && config.boolean('auto.create.topics.enable')
     ? topics.create({ name })
     : topics.require(name)

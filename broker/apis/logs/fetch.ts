@@ -9,6 +9,7 @@ import { KafkaError } from '../../protocol/kafka-error.js'
 import type { Input } from '../../protocol/message-definition.js'
 import { type FetchOutcome, type Position, fetch as read } from '../../topics/fetch.js'
 import { defineApi } from '../define-api.js'
+import { PartitionSet } from '../repeated.js'
 
 /** A request with any other session epoch lists only what changed since the last one. */
 const FULL_FETCH_EPOCHS = [-1, 0]
@@ -20,7 +21,8 @@ export const fetch = defineApi(Fetch, {
   async handle(request, services, { version, route, whenAbandoned }) {
     // Answering with session id 0 declines every session, as a Kafka broker with a full cache does.
     if (!FULL_FETCH_EPOCHS.includes(request.sessionEpoch)) return { errorCode: ErrorCode.FETCH_SESSION_ID_NOT_FOUND }
-    const positions = request.topics.flatMap(({ topic, topicId, partitions }) =>
+    const topics = withoutRepeats(request.topics)
+    const positions = topics.flatMap(({ topic, topicId, partitions }) =>
       partitions.map(
         ({ partition, fetchOffset, partitionMaxBytes, currentLeaderEpoch }): Position => ({
           topicName: topic,
@@ -44,13 +46,26 @@ export const fetch = defineApi(Fetch, {
       whenAbandoned,
     })
     let next = 0
-    return respond(request, version, () => outcomes[next++]!)
+    return respond(topics, version, () => outcomes[next++]!)
   },
 
-  refuse: (request, error, version) => respond(request, version, () => error),
+  refuse: ({ topics }, error, version) => respond(topics, version, () => error),
 })
 
-function respond({ topics }: FetchRequest, version: number, nextOutcome: () => FetchOutcome): Input<FetchResponse> {
+/** As in Kafka, a partition that is named twice is read once. */
+function withoutRepeats(topics: FetchRequest['topics']): FetchRequest['topics'] {
+  const seen = new PartitionSet()
+  return topics.map((entry) => ({
+    ...entry,
+    partitions: entry.partitions.filter(({ partition }) => seen.add(entry.topic || entry.topicId, partition)),
+  }))
+}
+
+function respond(
+  topics: FetchRequest['topics'],
+  version: number,
+  nextOutcome: () => FetchOutcome,
+): Input<FetchResponse> {
   return {
     responses: topics.map(({ topic, topicId, partitions }) => ({
       topic,

@@ -12,7 +12,7 @@ import type { Services } from '../../services.js'
 import { type FoundOffset, offsetForTimestamp, offsetOfMaxTimestamp } from '../../topics/offset-lookup.js'
 import { requirePartition } from '../../topics/topics.js'
 import { type Call, defineApi } from '../define-api.js'
-import { repeated } from '../repeated.js'
+import { PartitionSet } from '../repeated.js'
 
 type Query = PartitionQuery & { readonly readCommitted: boolean }
 
@@ -29,10 +29,11 @@ export const listOffsets = defineApi(ListOffsets, {
   whenUnavailable: ErrorCode.LEADER_NOT_AVAILABLE,
 
   async handle(request, services, call) {
-    const keys = request.topics.flatMap(({ name, partitions }) =>
-      partitions.map((each) => `${each.partitionIndex}/${name}`),
-    )
-    const duplicates = repeated(call.version === 0 ? [] : keys)
+    const [seen, duplicates] = [new PartitionSet(), new PartitionSet()]
+    for (const { name, partitions } of call.version === 0 ? [] : request.topics) {
+      for (const { partitionIndex } of partitions)
+        if (!seen.add(name, partitionIndex)) duplicates.add(name, partitionIndex)
+    }
     const slice = new TimeSlice()
     const topics = []
     for (const { name, partitions: queries } of request.topics) {
@@ -41,8 +42,8 @@ export const listOffsets = defineApi(ListOffsets, {
         if (slice.spent) await slice.pause()
         const { partitionIndex } = query
         try {
-          if (duplicates.has(`${partitionIndex}/${name}`)) throw new KafkaError(ErrorCode.INVALID_REQUEST)
-          const answer = call.version === 0 ? oldStyle : lookUp
+          if (duplicates.has(name, partitionIndex)) throw new KafkaError(ErrorCode.INVALID_REQUEST)
+          const answer = call.version === 0 ? oldStyle : newStyle
           partitions.push({
             partitionIndex,
             ...(await answer(services, name, { ...query, readCommitted: request.isolationLevel === 1 }, call)),
@@ -84,6 +85,12 @@ async function lookUp(services: Services, name: string, query: Query, call: Call
   }
   if (timestamp < 0) return undefined
   return offsetForTimestamp(services.journal, partition, timestamp, endOffset)
+}
+
+async function newStyle(services: Services, name: string, query: Query, call: Call): Promise<Input<Answer>> {
+  const found = await lookUp(services, name, query, call)
+  // A producer may stamp a record in nanoseconds, which is past what a number holds exactly.
+  return found ? { ...found, timestamp: found.timestamp < 2 ** 63 ? BigInt(found.timestamp) : 2n ** 63n - 1n } : {}
 }
 
 /** Version 0 lists the segment boundaries before a time, newest first. The log's two ends stand for them. */

@@ -6,6 +6,9 @@ import { produce as append, type Write } from '../../topics/produce.js'
 import { RecordsRefused } from '../../topics/record-rules.js'
 import { defineApi } from '../define-api.js'
 
+/** Refusals past this many in one reply get only their code, or a few bytes of request would earn hundreds. */
+const MAX_EXPLAINED = 1000
+
 export const produce = defineApi(Produce, {
   // librdkafka before 2.11.1 stops compressing unless version 0 is advertised.
   versions: [0, 13],
@@ -33,11 +36,12 @@ export const produce = defineApi(Produce, {
       allowsZstd: version >= 7,
       onSequenced: admitNext,
     })
+    const explanations = { left: MAX_EXPLAINED }
     return {
       responses: topicData.map(({ name, topicId }, at) => ({
         name,
         topicId,
-        partitionResponses: writesByTopic[at]!.map(toResponse),
+        partitionResponses: writesByTopic[at]!.map((write) => toResponse(write, explanations)),
       })),
     }
   },
@@ -46,11 +50,12 @@ export const produce = defineApi(Produce, {
     // Before version 4, clients do not know KAFKA_STORAGE_ERROR, and so would not retry.
     const unknown = error.errorCode === ErrorCode.KAFKA_STORAGE_ERROR && version < 4
     const outcome = unknown ? new KafkaError(ErrorCode.NOT_LEADER_OR_FOLLOWER) : error
+    const explanations = { left: MAX_EXPLAINED }
     return {
       responses: topicData.map(({ name, topicId, partitionData }) => ({
         name,
         topicId,
-        partitionResponses: partitionData.map(({ index }) => toResponse({ index, outcome })),
+        partitionResponses: partitionData.map(({ index }) => toResponse({ index, outcome }, explanations)),
       })),
     }
   },
@@ -64,16 +69,16 @@ export const produce = defineApi(Produce, {
   },
 })
 
-function toResponse({
-  index,
-  partition,
-  outcome,
-}: Pick<Write, 'index' | 'partition' | 'outcome'>): Input<ProduceResponsePartition> {
+function toResponse(
+  { index, partition, outcome }: Pick<Write, 'index' | 'partition' | 'outcome'>,
+  explanations: { left: number },
+): Input<ProduceResponsePartition> {
   const logStartOffset = partition?.startOffset ?? -1
   if (!(outcome instanceof KafkaError)) {
     const { baseOffset, logAppendTimeMs } = outcome!
     return { index, errorCode: ErrorCode.NONE, baseOffset, logAppendTimeMs, logStartOffset }
   }
+  if (explanations.left-- <= 0) return { index, errorCode: outcome.errorCode, baseOffset: -1, logStartOffset }
   const recordErrors = outcome instanceof RecordsRefused ? outcome.recordErrors : []
   return {
     index,

@@ -1,8 +1,8 @@
 import { requirePackage } from '../../../base/require.js'
+import type { Steps } from '../../../base/time-slice.js'
 import { CODECS, type Codec, compress, decompress } from '../compression/codecs.js'
 import { ProtocolError } from '../protocol-error.js'
 import { Reader } from '../reader.js'
-import { Writer } from '../writer.js'
 import * as layout from './batch-layout.js'
 import { codecOf, openRecords, splitEntries, timestampAt } from './decode-batch.js'
 import { assembleBatch, RecordsBuilder } from './encode-batch.js'
@@ -26,7 +26,7 @@ interface Message {
  * Turns a produced message set into one batch in format 2, left uncompressed, and says which codec the producer used.
  * The producer's offsets mean nothing and are ignored.
  */
-export function upConvert(messageSet: Buffer, maxInflatedBytes: number): { batch: Buffer; codec: Codec } {
+export function* upConvert(messageSet: Buffer, maxInflatedBytes: number): Steps<{ batch: Buffer; codec: Codec }> {
   const builder = new RecordsBuilder()
   let codec: Codec = 'none'
   let inflatedBytes = 0
@@ -41,6 +41,7 @@ export function upConvert(messageSet: Buffer, maxInflatedBytes: number): { batch
   }
 
   for (const entry of splitEntries(messageSet)) {
+    yield
     const outer = readMessage(entry)
     if (outer.magic === 1) attributes |= outer.attributes & layout.LOG_APPEND_TIME_FLAG
     if (codecOf(outer.attributes) === 'none') {
@@ -54,6 +55,7 @@ export function upConvert(messageSet: Buffer, maxInflatedBytes: number): { batch
     inflatedBytes += inflated.length
     let readBytes = 0
     for (const innerEntry of splitEntries(inflated)) {
+      yield
       const inner = readMessage(innerEntry)
       if (inner.magic !== outer.magic) throw new ProtocolError('A compressed message holds another message format')
       if (codecOf(inner.attributes) !== 'none') throw new ProtocolError('A compressed message holds another')
@@ -81,8 +83,15 @@ export function upConvert(messageSet: Buffer, maxInflatedBytes: number): { batch
 /**
  * A stored batch as the messages that an old consumer can read, from `fromOffset` on. The old formats have no room for
  * headers or transaction markers, so those are left out. The batch is not in zstd.
+ *
+ * Each message takes its size, uncompressed, from `budget`. The first is converted whatever that has left.
  */
-export function downConvert(batch: Buffer, magic: LegacyMagic, fromOffset: number): Buffer {
+export function downConvert(
+  batch: Buffer,
+  magic: LegacyMagic,
+  fromOffset: number,
+  budget = { bytes: Number.POSITIVE_INFINITY },
+): Buffer {
   const header = layout.readBatchHeader(batch)
   if (header.attributes & layout.CONTROL_FLAG || header.recordCount === 0) return Buffer.alloc(0)
   const codec = codecOf(header.attributes)
@@ -91,38 +100,31 @@ export function downConvert(batch: Buffer, magic: LegacyMagic, fromOffset: numbe
   const relative = magic === 1 && codec !== 'none'
   const messages: Buffer[] = []
   let firstOffset: number | undefined
-  let offset = 0
+  let lastOffset = 0
 
   for (const cursor = openRecords(batch); !cursor.atEnd; ) {
     cursor.next()
-    offset = header.baseOffset + cursor.offsetDelta
+    const offset = header.baseOffset + cursor.offsetDelta
     if (offset < fromOffset) continue
     firstOffset ??= offset
     const timestamp = timestampAt(header, cursor)
     const message = { magic, attributes, timestamp, key: cursor.key(), value: cursor.value() }
-    messages.push(encodeMessage(relative ? offset - firstOffset : offset, message))
+    const entry = encodeMessage(relative ? offset - firstOffset : offset, message)
+    budget.bytes -= entry.length
+    if (budget.bytes < 0 && messages.length > 0) break
+    messages.push(entry)
+    lastOffset = offset
   }
 
   const messageSet = Buffer.concat(messages)
   if (codec === 'none' || messages.length === 0) return messageSet
-  return encodeMessage(offset, {
+  return encodeMessage(lastOffset, {
     magic,
     attributes: attributes | CODECS.indexOf(codec),
     timestamp: header.maxTimestamp,
     key: null,
     value: compress(codec, messageSet, { magic }),
   })
-}
-
-/** Whether `downConvert` would give any message. */
-export function hasRecordsFrom(batch: Buffer, fromOffset: number): boolean {
-  const header = layout.readBatchHeader(batch)
-  if (header.attributes & layout.CONTROL_FLAG || header.recordCount === 0) return false
-  // Only compaction leaves a batch without its last record.
-  if (header.baseOffset >= fromOffset || header.recordCount > header.lastOffsetDelta) return true
-  const cursor = openRecords(batch)
-  while (!cursor.atEnd) cursor.next()
-  return header.baseOffset + cursor.offsetDelta >= fromOffset
 }
 
 function readMessage(entry: Buffer): Message {
@@ -145,19 +147,16 @@ function readNullable(reader: Reader): Buffer | null {
 }
 
 function encodeMessage(offset: number, { magic, attributes, timestamp, key, value }: Message): Buffer {
-  const writer = new Writer()
-  writer.int64(offset)
-  // The length, the CRC and the timestamp are filled in below.
-  writer.int64(0)
-  writer.int8(magic)
-  writer.int8(attributes)
-  if (magic === 1) writer.int64(0)
-  for (const data of [key, value]) {
-    if (data) writer.bytes(data, 'int32')
-    else writer.int32(-1)
-  }
-  const entry = writer.toBuffer()
+  let at = layout.MAGIC_POSITION + (magic === 1 ? 10 : 2)
+  const entry = Buffer.allocUnsafe(at + 8 + (key?.length ?? 0) + (value?.length ?? 0))
+  layout.writeInt64(entry, offset, layout.BASE_OFFSET_POSITION)
+  entry[layout.MAGIC_POSITION] = magic
+  entry[layout.MAGIC_POSITION + 1] = attributes
   if (magic === 1) layout.writeInt64(entry, timestamp, layout.MAGIC_POSITION + 2)
+  for (const data of [key, value]) {
+    at = entry.writeInt32BE(data?.length ?? -1, at)
+    at += data?.copy(entry, at) ?? 0
+  }
   entry.writeInt32BE(entry.length - layout.LOG_OVERHEAD_BYTES, layout.LENGTH_POSITION)
   entry.writeUInt32BE(checksumOf(entry), CRC_POSITION)
   return entry

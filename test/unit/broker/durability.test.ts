@@ -1,8 +1,10 @@
 import { describe, expect, test, vi } from 'vitest'
 import { apis } from '../../../broker/protocol/index.js'
+import { AppendBackoff } from '../../../broker/state/append-backoff.js'
 import { startBroker } from '../../../index.js'
-import { createStore } from '../../../storage/index.js'
+import { createStore, StorageError } from '../../../storage/index.js'
 import { batchOf, DURABLE_ENGINES, storageFor, testBroker, valuesIn } from '../../support/broker.js'
+import { FakeClock } from '../../support/fake-clock.js'
 import { gatedStore } from '../../support/gated-store.js'
 
 const numbered = (baseSequence) => batchOf([`r${baseSequence}`], { producerId: 0, producerEpoch: 0, baseSequence })
@@ -148,6 +150,11 @@ test('while the store cannot be opened, clients get retriable errors, and then i
   gate.broken = true
   gate.lose()
   expect((await client.fetch('t')).error).toBe('KAFKA_STORAGE_ERROR')
+  expect((await client.send(apis.ApiVersions, 0, {})).errorCode).toBe(0)
+  expect(await client.send(apis.Metadata, 12, { topics: [{ name: 't' }, { name: 'new' }] })).toMatchObject({
+    brokers: [{ nodeId: 1 }],
+    topics: [{ errorCode: 0 }, { errorCode: 5 }],
+  })
   gate.broken = false
   expect(valuesIn((await client.fetch('t')).records)).toEqual(['a'])
 })
@@ -164,4 +171,19 @@ test('a full store refuses producers, serves consumers, and takes writes again o
   expect(valuesIn((await next.fetch('t')).records)).toHaveLength(1)
   await next.send(apis.DeleteTopics, 5, { topicNames: ['t'] })
   expect(await next.produce('other', large())).toMatchObject({ error: 'NONE', baseOffset: 0n })
+})
+
+test('producers are kept from a full store for longer each time, until space is freed', () => {
+  const clock = new FakeClock()
+  const backoff = new AppendBackoff(clock)
+  const pauses = Array.from({ length: 9 }, () => {
+    const failedAtMs = clock.now()
+    backoff.onFull(new StorageError('full', 'No room.'))
+    while (backoff.refusal) clock.advance(500)
+    return (clock.now() - failedAtMs) / 1000
+  })
+  expect(pauses).toEqual([0.5, 1, 2, 4, 8, 16, 32, 60, 60])
+  backoff.onFull(new StorageError('full', 'No room.'))
+  backoff.onSpaceFreed()
+  expect(backoff.refusal).toBeUndefined()
 })

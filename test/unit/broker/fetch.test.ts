@@ -162,3 +162,35 @@ test('ListOffsets version 0 lists offsets, newest first', async () => {
     [],
   ])
 })
+
+test.each([
+  [{ minBytes: 1000, partitionMaxBytes: 1000 }],
+  [{ minBytes: 1 << 30, maxBytes: 1000 }],
+  [{ minBytes: 1000, partitionMaxBytes: 1000, version: 2 }],
+])('a backlog is served at once with %j', async (limits) => {
+  const { client } = await testBroker({ topics: ['t'], config })
+  for (let sent = 0; sent < 5; sent++) await client.produce('t', batchOf(['x'.repeat(600)]))
+  expect([...splitEntries((await client.fetch('t', 0, { ...FOR_EVER, ...limits })).records)]).toHaveLength(1)
+})
+
+test('a partition that is named twice is read once', async () => {
+  const { client } = await testBroker({ topics: ['t'] })
+  const { responses } = await client.send(apis.Fetch, 2, { topics: [{ topic: 't', partitions: [{}, {}] }] })
+  expect(responses[0].partitions).toHaveLength(1)
+})
+
+test('an old consumer gets as much of a large batch as it asked for', async () => {
+  const { client } = await testBroker({ topics: ['t'] })
+  await client.produce('t', batchOf(Array(1000).fill('a')))
+  const { records } = await client.fetch('t', 10, { version: 0, partitionMaxBytes: 100 })
+  expect([...splitEntries(records)].map((entry) => entry.readBigInt64BE())).toEqual([10n, 11n, 12n])
+})
+
+test('a record stamped in nanoseconds can be found by time', async () => {
+  const { client } = await testBroker({
+    topics: { t: { config: { 'message.timestamp.after.max.ms': 2n ** 63n - 1n } } },
+  })
+  await client.produce('t', batchOf([{ timestamp: 2 ** 60 }]))
+  for (const timestamp of [-3, 2n ** 59n])
+    expect(await client.listOffset('t', timestamp)).toMatchObject({ offset: 0n, timestamp: 2n ** 60n })
+})

@@ -259,3 +259,14 @@ describe('an idempotent producer', () => {
     expect((await client.produce('t', at(1))).error).toBe('NONE')
   })
 })
+
+test('the reasons in one reply are bounded, however many partitions and records are refused', async () => {
+  const { client } = await start({ 'cleanup.policy': 'compact' })
+  const topicData = [
+    { name: 't', partitionData: Array(3).fill({ records: batchOf(Array(900).fill('keyless')) }) },
+    { name: 'x'.repeat(32_000), partitionData: Array(8000).fill({}) },
+  ]
+  const { responses } = await client.send(apis.Produce, 9, { acks: 1, topicData })
+  expect(responses[0].partitionResponses.map(({ recordErrors }) => recordErrors.length)).toEqual([900, 100, 1])
+  expect(client.socket.bytesRead).toBeLessThan(1_200_000)
+})

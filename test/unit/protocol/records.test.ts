@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { crc32c, portableCrc32c } from '../../../base/crc32c.js'
 import { randomBytes, randomInteger, seededRandom } from '../../../base/random.js'
+import { TimeSlice } from '../../../base/time-slice.js'
 import { CODECS } from '../../../broker/protocol/compression/codecs.js'
 import { decodeRecordBatches, encodeRecordBatch } from '../../../broker/protocol/index.js'
 import { downConvert, upConvert } from '../../../broker/protocol/records/legacy-messages.js'
@@ -47,9 +48,11 @@ test('a batch cut short at the end is left out, and a damaged one is an error', 
 
 test.each([0, 1].flatMap((magic) => ['none', 'gzip', 'snappy', 'lz4'].map((codec) => [magic, codec])))(
   `records survive message format %i with the codec %s (seed ${seed})`,
-  (magic, compression) => {
+  async (magic, compression) => {
     const records = randomRecords(seededRandom(seed))
-    const { batch, codec } = upConvert(downConvert(encodeRecordBatch(records, { compression }), magic, 1), 1 << 20)
+    const { batch, codec } = await new TimeSlice().run(
+      upConvert(downConvert(encodeRecordBatch(records, { compression }), magic, 1), 1 << 20),
+    )
     expect(codec).toBe(compression)
     expect(decodeRecordBatches(batch)[0].records).toEqual(
       records

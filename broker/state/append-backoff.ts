@@ -1,0 +1,37 @@
+import type { Clock } from '../../base/clock.js'
+import type { StorageError } from '../../storage/storage-error.js'
+
+const FIRST_PAUSE_MS = 500
+const LONGEST_PAUSE_MS = 60_000
+
+/**
+ * Keeps producers away from a full store for longer and longer. Each failed commit rebuilds the broker's state, which
+ * restarts sessions and rebalances, so one retrying producer would otherwise keep every consumer group from working.
+ */
+export class AppendBackoff {
+  private readonly clock: Clock
+  private failure: StorageError | undefined
+  private pauseMs = 0
+  private untilMs = 0
+
+  constructor(clock: Clock) {
+    this.clock = clock
+  }
+
+  /** Why records are refused just now, if they are. */
+  get refusal(): StorageError | undefined {
+    return this.failure && this.clock.now() < this.untilMs ? this.failure : undefined
+  }
+
+  onFull(failure: StorageError): void {
+    const nowMs = this.clock.now()
+    const isRepeat = this.failure !== undefined && nowMs < this.untilMs + LONGEST_PAUSE_MS
+    this.pauseMs = isRepeat ? Math.min(this.pauseMs * 2, LONGEST_PAUSE_MS) : FIRST_PAUSE_MS
+    this.untilMs = nowMs + this.pauseMs
+    this.failure = failure
+  }
+
+  onSpaceFreed(): void {
+    this.failure = undefined
+  }
+}
