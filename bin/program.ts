@@ -3,6 +3,7 @@ import manifest from '../package.json' with { type: 'json' }
 import { describeFailure } from './failure.js'
 import { defineBroker } from './flags/broker.js'
 import { defineCat } from './flags/cat.js'
+import { defineGroup } from './flags/group.js'
 import { defineRepair } from './flags/repair.js'
 import { defineTopic } from './flags/topic.js'
 import { examples } from './flags/values.js'
@@ -47,6 +48,7 @@ function defineProgram(): Command {
     )
   defineBroker(program)
   defineTopic(program)
+  defineGroup(program)
   defineCat(program)
   defineRepair(program)
   return program

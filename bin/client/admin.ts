@@ -10,6 +10,7 @@ import { accepted } from './errors.js'
 
 export const EARLIEST = -2
 export const LATEST = -1
+export const READ_UNCOMMITTED = 0
 export const READ_COMMITTED = 1
 
 const TOPIC_RESOURCE = 2
@@ -57,19 +58,20 @@ export function topicConfigs(cluster: Cluster, topic: string, names: readonly st
   })
 }
 
-/** By partition, the first committed offset at or after `timestamp`, or -1. Takes `EARLIEST` and `LATEST` too. */
+/** By partition, the first offset at or after `timestamp`, or -1. Takes `EARLIEST` and `LATEST` too. */
 export async function listOffsets(
   cluster: Cluster,
   topic: string,
   partitions: readonly number[],
   timestamp: number,
+  isolationLevel: number = READ_COMMITTED,
 ): Promise<Map<number, number>> {
   const offsets = new Map<number, number>()
   const wanted = partitions.map((partition) => ({ partition }))
   await cluster.retrying(() =>
     cluster.perLeader(topic, wanted, async (leader, led) => {
       const asked = led.map(({ partition }) => ({ partitionIndex: partition, timestamp }))
-      const request = { replicaId: -1, isolationLevel: READ_COMMITTED, topics: [{ name: topic, partitions: asked }] }
+      const request = { replicaId: -1, isolationLevel, topics: [{ name: topic, partitions: asked }] }
       const reply = await leader.send(LIST_OFFSETS, request)
       const answers = new Map(reply.topics[0]?.partitions.map((answer) => [answer.partitionIndex, answer]))
       for (const { partition } of led) {

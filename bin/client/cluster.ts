@@ -1,6 +1,7 @@
 import { realClock, sleep } from '../../base/clock.js'
 import { type Address, formatAddress } from '../../broker/network/listener-url.js'
 import { ErrorCode } from '../../broker/protocol/generated/error-codes.js'
+import { FindCoordinator } from '../../broker/protocol/generated/find-coordinator.js'
 import {
   Metadata,
   type MetadataResponse,
@@ -22,6 +23,7 @@ export interface Timeouts extends ConnectionTimeouts {
 const TIMEOUTS: Timeouts = { connectMs: 4000, silenceMs: 10_000, retryMs: 10_000, creationMs: 3000 }
 const FIRST_BACKOFF_MS = 20
 const LONGEST_BACKOFF_MS = 500
+const FIND_COORDINATOR = { api: FindCoordinator, versions: [0, 3] } as const
 const METADATA = { api: Metadata, versions: [4, 12] } as const
 
 /** The brokers of one cluster, and which of them leads what. */
@@ -104,6 +106,16 @@ export class Cluster {
 
   async controller(): Promise<Connection> {
     return this.node((await this.metadata([])).controllerId, 'The cluster has no controller.')
+  }
+
+  async everyBroker(): Promise<Connection[]> {
+    return (await this.metadata([])).brokers.map(({ host, port }) => this.connectionTo({ host, port }))
+  }
+
+  async coordinator(groupId: string): Promise<Connection> {
+    const reply = await this.sendToAny(FIND_COORDINATOR, { key: groupId })
+    const { host, port } = accepted(reply, `find the coordinator of the group "${groupId}"`)
+    return this.connectionTo({ host, port })
   }
 
   async leader(topic: string, partition: number): Promise<Connection> {

@@ -68,6 +68,10 @@ export class Connection {
     await this.exchange(ApiVersions, 0, {})
   }
 
+  async serves(call: Call<unknown, unknown>): Promise<boolean> {
+    return (await this.commonVersion(call)) !== undefined
+  }
+
   close(): void {
     this.fail('the command is stopping.')
   }
@@ -83,11 +87,17 @@ export class Connection {
     }
   }
 
-  private async versionFor({ api, versions }: Call<unknown, unknown>): Promise<number> {
+  private async commonVersion({ api, versions }: Call<unknown, unknown>): Promise<number | undefined> {
     this.offered ??= this.negotiate()
     const [min, max] = (await this.offered).get(api.key) ?? [0, -1]
     const version = Math.min(max, versions[1])
-    if (version >= min && version >= versions[0]) return version
+    return version >= min && version >= versions[0] ? version : undefined
+  }
+
+  private async versionFor(call: Call<unknown, unknown>): Promise<number> {
+    const version = await this.commonVersion(call)
+    if (version !== undefined) return version
+    const { api, versions } = call
     throw new CommandError(`The broker at ${this.name} serves no version of ${api.name} from ${versions.join(' to ')}.`)
   }
 

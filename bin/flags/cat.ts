@@ -1,11 +1,10 @@
-import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type Command, Option } from 'commander'
 import type { Codec } from '../../broker/protocol/compression/codecs.js'
 import { FRAMINGS, type Framing } from '../../schema/catalog-types.js'
-import { parseTime } from '../cat/time.js'
 import type { Start } from '../client/consumer.js'
 import type { PartitionerName } from '../client/partitioner.js'
 import { type ClientFlags, clientCommand } from './client.js'
-import { examples, MAX_INT32, type Pair, pair, repeatable, wholeNumber } from './values.js'
+import { examples, MAX_INT32, type Pair, pair, position, repeatable, wholeNumber } from './values.js'
 
 // Listed again, so that the broker's start-up does not load the client.
 const CODECS: readonly Codec[] = ['none', 'gzip', 'snappy', 'lz4', 'zstd']
@@ -71,7 +70,11 @@ export function defineCat(program: Command): void {
     .option('-f, --follow', 'wait for more records, and print JSON Lines')
     .option('--metadata', 'add topic, partition, offset, timestamp and headers')
     .option('--partition <number>', 'read only this partition', wholeNumber(0, MAX_INT32))
-    .option('--from <start>', 'earliest (the default), latest, an offset, or a time such as 2025-03-14T09:00Z', start)
+    .option(
+      '--from <start>',
+      'earliest (the default), latest, an offset, or a time such as 2025-03-14T09:00Z',
+      position,
+    )
     .option('--count <number>', 'stop after this many records', wholeNumber(0, Number.MAX_SAFE_INTEGER))
     .addHelpText(
       'after',
@@ -91,12 +94,4 @@ function catCommand(cat: Command, usage: string, description: string): Command {
     '--schema-registry, --schemas <dir>',
     "a directory of schema files (env: SCHEMA_REGISTRY; default: the broker's schemas)",
   )
-}
-
-function start(text: string): Start {
-  if (text === 'earliest' || text === 'latest') return text
-  if (/^\d{1,15}$/.test(text)) return { offset: Number(text) }
-  const timestamp = parseTime(text)
-  if (timestamp !== undefined) return { timestamp }
-  throw new InvalidArgumentError('It must be earliest, latest, an offset, or a time with its zone: 2025-03-14T09:00Z.')
 }

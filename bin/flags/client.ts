@@ -4,6 +4,10 @@ export interface ClientFlags {
   readonly broker?: string
 }
 
+export interface ListingFlags extends ClientFlags {
+  readonly json?: boolean
+}
+
 /** A subcommand with the flags of every command that talks to a broker. */
 export function clientCommand(parent: Command, usage: string, description: string): Command {
   return parent

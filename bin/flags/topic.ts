@@ -1,14 +1,10 @@
 import type { Command } from 'commander'
-import { type ClientFlags, clientCommand } from './client.js'
+import { type ClientFlags, clientCommand, type ListingFlags } from './client.js'
 import { examples, MAX_INT32, type Pair, pair, repeatable, wholeNumber } from './values.js'
 
 export interface CreateFlags extends ClientFlags {
   readonly partitions?: number
   readonly config?: readonly Pair[]
-}
-
-export interface ListingFlags extends ClientFlags {
-  readonly json?: boolean
 }
 
 export function defineTopic(program: Command): void {

@@ -1,4 +1,6 @@
 import { InvalidArgumentError } from 'commander'
+import { parseTime } from '../cat/time.js'
+import type { Start } from '../client/consumer.js'
 
 export type Pair = readonly [name: string, value: string]
 
@@ -19,6 +21,14 @@ export function pair(text: string): Pair {
   const at = text.indexOf('=')
   if (at < 1) throw new InvalidArgumentError('It must be of the form KEY=VALUE.')
   return [text.slice(0, at), text.slice(at + 1)]
+}
+
+export function position(text: string): Start {
+  if (text === 'earliest' || text === 'latest') return text
+  if (/^\d{1,15}$/.test(text)) return { offset: Number(text) }
+  const timestamp = parseTime(text)
+  if (timestamp !== undefined) return { timestamp }
+  throw new InvalidArgumentError('It must be earliest, latest, an offset, or a time with its zone: 2025-03-14T09:00Z.')
 }
 
 export function examples(...lines: string[]): string {
