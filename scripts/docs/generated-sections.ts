@@ -1,6 +1,12 @@
 import { servedApis } from '../../broker/apis/served-apis.js'
-import { brokerDefinitions, topicDefinitions } from '../../broker/config/definitions.js'
-import { EFFECTIVE_BROKER_CONFIGS, EFFECTIVE_TOPIC_CONFIGS } from '../../broker/config/effective.js'
+import { boundsOf } from '../../broker/config/bounds.js'
+import { BrokerConfig } from '../../broker/config/broker-config.js'
+import { brokerDefinitions, groupDefinitions, topicDefinitions } from '../../broker/config/definitions.js'
+import {
+  EFFECTIVE_BROKER_CONFIGS,
+  EFFECTIVE_GROUP_CONFIGS,
+  EFFECTIVE_TOPIC_CONFIGS,
+} from '../../broker/config/effective.js'
 import { reasonToRefuse } from '../../broker/config/unsafe-configs.js'
 
 export const GENERATED_DOCS = ['docs/compatibility.md', 'docs/settings.md']
@@ -33,8 +39,12 @@ const SECTIONS: Readonly<Record<string, () => string>> = {
     ),
   'broker-configs': () =>
     table(
-      ['Setting', 'Default'],
-      EFFECTIVE_BROKER_CONFIGS.map((name) => [code(name), code(brokerDefinitions[name]!.default)]),
+      ['Setting', 'Default', 'Dynamic'],
+      EFFECTIVE_BROKER_CONFIGS.map((name) => [
+        code(name),
+        code(brokerDefinitions[name]!.default),
+        brokerDefinitions[name]!.dynamic ? 'yes' : '',
+      ]),
     ),
   'topic-configs': () =>
     table(
@@ -45,6 +55,18 @@ const SECTIONS: Readonly<Record<string, () => string>> = {
         synonymsOf(name).map(code).join(', '),
       ]),
     ),
+  'group-configs': () =>
+    table(
+      ['Config', 'Default', 'Default bounds'],
+      EFFECTIVE_GROUP_CONFIGS.map((name) => {
+        const { min, max } = boundsOf(name, new BrokerConfig())
+        return [code(name), code(groupDefinitions[name]!.default), `${min!.value} to ${max!.value}`]
+      }),
+    ),
+  'ignored-group-configs': () => {
+    const effective = new Set<string>(EFFECTIVE_GROUP_CONFIGS)
+    return list(Object.keys(groupDefinitions).filter((name) => !effective.has(name)))
+  },
   'refused-configs': () => list(Object.keys(brokerDefinitions).filter(isRefused)),
   'ignored-topic-configs': () => {
     const effective = new Set<string>(EFFECTIVE_TOPIC_CONFIGS)
