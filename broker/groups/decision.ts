@@ -15,6 +15,8 @@ export type Timeout =
   | { readonly kind: 'join' }
   | { readonly kind: 'sync' }
   | { readonly kind: 'session'; readonly memberId: string }
+  | { readonly kind: 'duty'; readonly memberId: string }
+  | { readonly kind: 'patterns' }
 
 export interface Alarm {
   readonly delayMs: number
@@ -32,6 +34,8 @@ export class Decision {
   readonly draft = new Draft()
   /** By a key that is unique in the group. `undefined` cancels. */
   readonly timers = new Map<string, Alarm | undefined>()
+  /** Whether the timers of earlier steps are cancelled before those in `timers` are set. */
+  cancelsEarlierTimers = false
   readonly replies: [waiter: Waiter<unknown>, reply: unknown][] = []
   readonly events: [message: string, fields: LogFields][] = []
 
@@ -48,6 +52,11 @@ export class Decision {
 
   cancelTimer(key: string): void {
     this.timers.set(key, undefined)
+  }
+
+  cancelAllTimers(): void {
+    this.timers.clear()
+    this.cancelsEarlierTimers = true
   }
 
   /** Sent once everything that the group has written, this step included, is stored. */

@@ -1,3 +1,4 @@
+import { type Timer, yieldToIo } from '../../base/clock.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import type { ListGroupsResponseListedGroup } from '../protocol/generated/list-groups.js'
 import type { OffsetFetchResponseTopics } from '../protocol/generated/offset-fetch.js'
@@ -23,12 +24,25 @@ import {
   syncRefusal,
 } from './classic/messages.js'
 import { sync } from './classic/sync.js'
+import { enabledAssignors } from './consumer/assignors.js'
+import { heartbeatAsClassic, joinAsClassic, leaveAsClassic, syncAsClassic } from './consumer/classic-members.js'
+import { ConsumerGroup } from './consumer/consumer-group.js'
+import { startDeadlines } from './consumer/deadlines.js'
+import { type ConsumerGroupDescription, describeConsumerGroup } from './consumer/describe.js'
+import { asConsumerGroup, consumerHeartbeat, type HeartbeatCommand, type HeartbeatReply } from './consumer/heartbeat.js'
+import { onConsumerTimeout } from './consumer/membership.js'
+import { admitConsumerCommit, assertMayFetch } from './consumer/offset-access.js'
 import type { Decision } from './decision.js'
+import { discardGroup, type Group, type Groups } from './group.js'
 import { GroupRunner, type RunnerDependencies } from './group-runner.js'
 import { type CommitCommand, commitOffsets } from './offsets/commit-offsets.js'
 import { CommittedOffsets } from './offsets/committed-offsets.js'
 import { fetchAllOffsets, fetchOffsets, type WantedTopic } from './offsets/fetch-offsets.js'
+import { type DoomedTopic, deleteOffsets, expireOffsets } from './offsets/remove-offsets.js'
 import { RepeatLimit } from './repeat-limit.js'
+
+/** The sweep gives way to requests after this many groups, members and offsets. */
+const SWEEP_SLICE_ITEMS = 500
 
 interface Dependencies extends RunnerDependencies {
   readonly topics: Topics
@@ -36,6 +50,8 @@ interface Dependencies extends RunnerDependencies {
 
 interface FetchOptions {
   readonly requireStable?: boolean
+  readonly memberId?: string | null
+  readonly memberEpoch?: number
   /** Shared by the calls for one request. */
   readonly repeats?: RepeatLimit
 }
@@ -45,22 +61,50 @@ interface FetchOptions {
  * called in. It resolves once what it reveals is stored, and rejects with a `KafkaError` or a `StorageError`.
  */
 export class GroupCoordinator {
-  private readonly groups = new Map<string, ClassicGroup>()
+  private readonly groups: Groups = new Map()
+  private readonly dependencies: Dependencies
   private readonly topics: Topics
   private readonly offsets: CommittedOffsets
   private readonly runner: GroupRunner
+  private sweepTimer: Timer
   private isClosed = false
 
   constructor(dependencies: Dependencies, snapshot: Snapshot) {
+    const { groups } = this
+    // An assignor that does not exist should stop start-up, not the first consumer.
+    enabledAssignors(dependencies.config)
+    this.dependencies = dependencies
     this.topics = dependencies.topics
     this.offsets = new CommittedOffsets(snapshot)
     this.runner = new GroupRunner(dependencies, (groupId, timeout, decision) => {
-      onTimeout(this.groups.get(groupId)!, timeout, decision)
+      const group = groups.get(groupId)!
+      if (group.type === 'classic') onTimeout(group, timeout, decision)
+      else onConsumerTimeout({ groups, group, decision }, timeout)
     })
-    for (const [groupId, row] of snapshot.take(groupTable)) this.groups.set(groupId, restoreGroup(groupId, row))
-    for (const group of this.groups.values()) this.runner.step(group.id, (decision) => resume(group, decision))
+    const classicRows = snapshot.take(groupTable)
+    for (const [groupId, group] of ConsumerGroup.restoreAll(snapshot, this.topics)) {
+      groups.set(groupId, group)
+      this.runner.step(groupId, (decision) => startDeadlines(group, decision))
+    }
+    for (const [groupId, row] of classicRows) {
+      const group = restoreGroup(groupId, row)
+      groups.set(groupId, group)
+      this.runner.step(groupId, (decision) => resume(group, row.owesRebalance ?? false, decision))
+    }
     this.topics.listen((event, topic, draft) => {
+      if (event === 'reconfigured') return
       if (event === 'deleted') this.offsets.deleteTopic(topic.id, draft)
+      for (const group of groups.values()) {
+        if (group.type === 'consumer') group.subscriptions.onTopicChange(topic.name)
+      }
+    })
+    this.sweepTimer = this.scheduleSweep()
+  }
+
+  consumerHeartbeat(command: HeartbeatCommand): Promise<HeartbeatReply> {
+    return this.runner.ask(command.groupId, (decision) => {
+      this.assertOpen()
+      return consumerHeartbeat(this.groups, this.topics, command, decision)
     })
   }
 
@@ -69,9 +113,17 @@ export class GroupCoordinator {
     const { groupId, memberId } = command
     return this.runner.park(groupId, (decision, waiter) => {
       assertSessionTimeout(command.sessionTimeoutMs, decision)
-      const group = this.find(groupId) ?? (memberId === '' ? this.create(groupId, decision) : undefined)
-      if (group) join(group, command, waiter, decision)
-      else decision.reply(waiter, joinRefusal(ErrorCode.UNKNOWN_MEMBER_ID, memberId))
+      const group = this.find(groupId)
+      if (group?.type === 'classic') {
+        join(group, command, waiter, decision)
+      } else if (group && group.members.size > 0) {
+        decision.reply(waiter, joinAsClassic({ groups: this.groups, group, decision }, command))
+      } else if (memberId === '') {
+        if (group) discardGroup(this.groups, group, decision)
+        join(this.create(groupId, decision), command, waiter, decision)
+      } else {
+        decision.reply(waiter, joinRefusal(ErrorCode.UNKNOWN_MEMBER_ID, memberId))
+      }
     })
   }
 
@@ -79,7 +131,8 @@ export class GroupCoordinator {
   sync(request: SyncGroupRequest): Promise<SyncReply> {
     return this.runner.park(request.groupId, (decision, waiter) => {
       const group = this.find(request.groupId)
-      if (group) sync(group, request, waiter, decision)
+      if (group?.type === 'classic') sync(group, request, waiter, decision)
+      else if (group) decision.reply(waiter, syncAsClassic({ groups: this.groups, group, decision }, request))
       else decision.reply(waiter, syncRefusal(ErrorCode.UNKNOWN_MEMBER_ID))
     })
   }
@@ -88,7 +141,11 @@ export class GroupCoordinator {
   async heartbeat(claim: Claim): Promise<number> {
     const group = this.find(claim.groupId)
     const errorCode = group
-      ? this.runner.step(group.id, (decision) => heartbeat(group, claim, decision))
+      ? this.runner.step(group.id, (decision) =>
+          group.type === 'classic'
+            ? heartbeat(group, claim, decision)
+            : heartbeatAsClassic({ groups: this.groups, group, decision }, claim),
+        )
       : ErrorCode.UNKNOWN_MEMBER_ID
     // A member in good standing learns nothing that is stored, so a slow store cannot cost it its session.
     const isMember = errorCode === ErrorCode.NONE || errorCode === ErrorCode.REBALANCE_IN_PROGRESS
@@ -100,21 +157,22 @@ export class GroupCoordinator {
   leave(groupId: string, leavers: readonly Identity[]): Promise<number[]> {
     return this.runner.ask(groupId, (decision) => {
       const group = this.find(groupId)
+      if (group?.type === 'consumer') return leaveAsClassic({ groups: this.groups, group, decision }, leavers)
       return group ? leave(group, leavers, decision) : leavers.map(() => ErrorCode.UNKNOWN_MEMBER_ID)
     })
   }
 
-  /** Resolves with an error code for each partition of each topic. A commit with no generation may create the group. */
+  /**
+   * Resolves with an error code for each partition of each topic. A commit with no generation may create the group.
+   * `joinTransaction` may refuse the commit, and what it adds to the draft is stored with the offsets.
+   */
   commitOffsets(command: CommitCommand, joinTransaction?: (draft: Draft) => void): Promise<number[][]> {
     const { groupId, generationId } = command
     return this.runner.ask(groupId, (decision) => {
       this.assertOpen()
       joinTransaction?.(decision.draft)
       const group = generationId < 0 ? (this.find(groupId) ?? this.create(groupId, decision)) : this.require(groupId)
-      const errorCode =
-        command.producerId === undefined
-          ? admitCommit(group, command, decision)
-          : admitTransactionalCommit(group, command)
+      const errorCode = admit(group, command, decision)
       if (errorCode !== ErrorCode.NONE) throw new KafkaError(errorCode)
       return commitOffsets(this.offsets, command, decision)
     })
@@ -135,17 +193,20 @@ export class GroupCoordinator {
   async fetchOffsets(
     groupId: string,
     wanted: readonly WantedTopic[] | null,
-    { requireStable = false, repeats = new RepeatLimit() }: FetchOptions = {},
+    { requireStable = false, memberId = null, memberEpoch = -1, repeats = new RepeatLimit() }: FetchOptions = {},
   ): Promise<OffsetFetchResponseTopics[]> {
-    this.assertOpen()
-    const offsets = this.offsets.of(groupId)
     const isUnstable = (topicId: string, partition: number): boolean =>
       requireStable && this.offsets.isPending(groupId, topicId, partition)
-    const fetched = wanted
-      ? fetchOffsets(offsets, wanted, this.topics, isUnstable, repeats)
-      : fetchAllOffsets(offsets, this.topics, isUnstable, repeats)
+    const fetching = this.runner.ask(groupId, () => {
+      const group = this.find(groupId)
+      if (group?.type === 'consumer') assertMayFetch(group, memberId, memberEpoch)
+      const offsets = this.offsets.of(groupId)
+      return wanted
+        ? fetchOffsets(offsets, wanted, this.topics, isUnstable, repeats)
+        : fetchAllOffsets(offsets, this.topics, isUnstable, repeats)
+    })
     // Offsets also go with a deleted topic, in a write that is not the group's.
-    await Promise.all([this.runner.stored(groupId), this.topics.settled()])
+    const [fetched] = await Promise.all([fetching, this.topics.settled()])
     return fetched
   }
 
@@ -153,8 +214,18 @@ export class GroupCoordinator {
   describe(groupId: string, repeats: RepeatLimit = new RepeatLimit()): Promise<GroupDescription> {
     return this.runner.ask(groupId, () => {
       const group = this.require(groupId)
+      if (group.type !== 'classic')
+        throw new KafkaError(ErrorCode.GROUP_ID_NOT_FOUND, `Group ${groupId} is not a classic group.`)
       repeats.count(group)
       return describe(group)
+    })
+  }
+
+  describeConsumerGroup(groupId: string, repeats: RepeatLimit = new RepeatLimit()): Promise<ConsumerGroupDescription> {
+    return this.runner.ask(groupId, ({ config }) => {
+      const group = asConsumerGroup(this.find(groupId), groupId)
+      repeats.count(group)
+      return describeConsumerGroup(group, config)
     })
   }
 
@@ -172,36 +243,68 @@ export class GroupCoordinator {
 
   /** Deletes an empty group and its offsets. */
   delete(groupId: string): Promise<void> {
-    return this.runner.ask(groupId, ({ draft }) => {
-      if (this.require(groupId).state !== 'Empty') throw new KafkaError(ErrorCode.NON_EMPTY_GROUP)
-      this.groups.delete(groupId)
-      this.runner.cancelTimers(groupId)
-      this.offsets.deleteGroup(groupId, draft)
-      draft.delete(groupTable, groupId)
+    return this.runner.ask(groupId, (decision) => {
+      const group = this.require(groupId)
+      if (group.state !== 'Empty') throw new KafkaError(ErrorCode.NON_EMPTY_GROUP)
+      this.offsets.deleteGroup(groupId, decision.draft)
+      discardGroup(this.groups, group, decision)
     })
+  }
+
+  /** Resolves with an error code for each partition of each topic. They all exist. */
+  deleteOffsets(groupId: string, doomed: readonly DoomedTopic[]): Promise<number[][]> {
+    return this.runner.ask(groupId, ({ draft }) => deleteOffsets(this.offsets, this.require(groupId), doomed, draft))
   }
 
   /** Cancels every timer, and sends parked and later requests to look for the coordinator again. */
   close(): void {
     this.isClosed = true
+    this.sweepTimer.cancel()
     for (const group of this.groups.values()) {
       this.runner.cancelTimers(group.id)
+      if (group.type !== 'classic') continue
       this.runner.step(group.id, (decision) => {
         for (const memberId of group.members.keys()) refuseParked(group, memberId, ErrorCode.NOT_COORDINATOR, decision)
       })
     }
   }
 
+  private scheduleSweep(): Timer {
+    const { clock, config, journal } = this.dependencies
+    return clock.setTimer(config.number('offsets.retention.check.interval.ms'), () => {
+      this.sweep().catch((error: unknown) => journal.fail(error))
+    })
+  }
+
+  /** Removes expired offsets, and groups that have neither members nor offsets. */
+  private async sweep(): Promise<void> {
+    let items = 0
+    for (const groupId of [...this.groups.keys()]) {
+      if (items >= SWEEP_SLICE_ITEMS) {
+        items = 0
+        await yieldToIo()
+        if (this.isClosed) return
+      }
+      const group = this.groups.get(groupId)
+      if (!group) continue
+      this.runner.step(groupId, (decision) => {
+        items += 1 + group.members.size + expireOffsets(this.offsets, group, this.topics, decision)
+        if (group.state === 'Empty' && !this.offsets.hasAny(groupId)) discardGroup(this.groups, group, decision)
+      })
+    }
+    this.sweepTimer = this.scheduleSweep()
+  }
+
   private assertOpen(): void {
     if (this.isClosed) throw new KafkaError(ErrorCode.NOT_COORDINATOR)
   }
 
-  private find(groupId: string): ClassicGroup | undefined {
+  private find(groupId: string): Group | undefined {
     this.assertOpen()
     return this.groups.get(groupId)
   }
 
-  private require(groupId: string): ClassicGroup {
+  private require(groupId: string): Group {
     const group = this.find(groupId)
     if (!group) throw new KafkaError(ErrorCode.GROUP_ID_NOT_FOUND, `Group ${groupId} not found.`)
     return group
@@ -213,6 +316,13 @@ export class GroupCoordinator {
     storeGroup(group, decision)
     return group
   }
+}
+
+function admit(group: Group, command: CommitCommand, decision: Decision): number {
+  if (group.type === 'consumer') return admitConsumerCommit(group, command)
+  return command.producerId === undefined
+    ? admitCommit(group, command, decision)
+    : admitTransactionalCommit(group, command)
 }
 
 function assertSessionTimeout(timeoutMs: number, { config }: Decision): void {

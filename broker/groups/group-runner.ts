@@ -86,8 +86,9 @@ export class GroupRunner {
     this.timersByGroup.delete(groupId)
   }
 
-  private carryOut(groupId: string, { draft, timers, replies, events }: Decision): void {
+  private carryOut(groupId: string, { draft, timers, cancelsEarlierTimers, replies, events }: Decision): void {
     if (!draft.isEmpty) this.commit(draft, [groupId])
+    if (cancelsEarlierTimers) this.cancelTimers(groupId)
     for (const [key, alarm] of timers) this.replaceTimer(groupId, key, alarm)
     const stored = this.stored(groupId)
     for (const [waiter, reply] of replies) {

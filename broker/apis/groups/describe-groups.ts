@@ -5,7 +5,7 @@ import { asRefusal } from '../../protocol/kafka-error.js'
 import type { Input } from '../../protocol/message-definition.js'
 import { authorizedOperations } from '../../security/operations.js'
 import { defineApi } from '../define-api.js'
-import { assertGroupAccess } from './group-access.js'
+import { assertGroupAccess, messageFor } from './group-access.js'
 
 export const describeGroups = defineApi(DescribeGroups, {
   versions: [0, 6],
@@ -19,11 +19,12 @@ export const describeGroups = defineApi(DescribeGroups, {
         assertGroupAccess(groupId, services, call)
         return { groupId, ...(await services.groups.describe(groupId, repeats)), authorizedOperations: operations }
       } catch (error) {
-        const { errorCode, message } = asRefusal(error)
+        const refusal = asRefusal(error)
+        const { errorCode } = refusal
         if (errorCode !== ErrorCode.GROUP_ID_NOT_FOUND) return { groupId, errorCode }
         // Before v6, a group that does not exist is no error.
         if (call.version < 6) return { groupId, groupState: 'Dead', authorizedOperations: operations }
-        return { groupId, groupState: 'Dead', errorCode, errorMessage: message }
+        return { groupId, groupState: 'Dead', errorCode, errorMessage: messageFor(refusal) }
       }
     }
     return { groups: await Promise.all(request.groups.map(describe)) }

@@ -23,12 +23,14 @@ export const offsetFetch = defineApi(OffsetFetch, {
 
     const repeats = new RepeatLimit()
     const fetchGroup = async (group: OffsetFetchRequestGroup): Promise<OffsetFetchResponseGroup> => {
-      const { groupId } = group
+      const { groupId, memberId, memberEpoch } = group
       try {
         assertGroupAccess(groupId, services, call)
         const topics = await services.groups.fetchOffsets(groupId, wantedBy(group, call.version), {
           requireStable,
           repeats,
+          memberId,
+          memberEpoch,
         })
         return { groupId, topics, errorCode: ErrorCode.NONE }
       } catch (error) {

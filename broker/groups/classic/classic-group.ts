@@ -1,5 +1,6 @@
 import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import type { Waiter } from '../decision.js'
+import type { Session } from '../session.js'
 import type { Claim, Identity, JoinReply, SyncReply } from './messages.js'
 
 export type ClassicState = 'Empty' | 'PreparingRebalance' | 'CompletingRebalance' | 'Stable'
@@ -20,8 +21,7 @@ export interface Member {
   assignment: Buffer
   /** Until its first join completes. */
   isNew: boolean
-  /** The session ends at `endsAtMs`. Its timer fires at `checkAtMs`, which may be sooner. */
-  session?: { endsAtMs: number; readonly checkAtMs: number }
+  session?: Session
 }
 
 /** A group whose members join, and whose leader assigns. It keeps its indexes true, and decides nothing. */

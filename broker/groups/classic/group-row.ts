@@ -1,6 +1,8 @@
 import { jsonTable } from '../../state/table.js'
 import type { Decision } from '../decision.js'
-import { ClassicGroup, type Member } from './classic-group.js'
+import { ClassicGroup, type Member, type Protocols } from './classic-group.js'
+
+export type ProtocolRow = readonly [name: string, metadata: string]
 
 /** Bytes are in base64. */
 interface MemberRow {
@@ -10,7 +12,7 @@ interface MemberRow {
   readonly clientHost: string
   readonly sessionTimeoutMs: number
   readonly rebalanceTimeoutMs: number
-  readonly protocols: readonly (readonly [name: string, metadata: string])[]
+  readonly protocols: readonly ProtocolRow[]
   readonly assignment: string
 }
 
@@ -22,17 +24,19 @@ interface GroupRow {
   readonly protocolName: string | null
   readonly leaderId: string | null
   readonly members: readonly MemberRow[]
+  /** Set when the members' assignments do not cover the partitions, because the group has just turned classic. */
+  readonly owesRebalance?: true
 }
 
 /** Keyed by group id. */
 export const groupTable = jsonTable<GroupRow>('group')
 
-/** For a group that is empty or stable. As in Kafka, a restart forgets a rebalance that had not finished. */
+/** For a group that is empty, stable or just downgraded. As in Kafka, a restart forgets a rebalance that had not finished. */
 export function storeGroup(group: ClassicGroup, decision: Decision): void {
   const { type, stateSinceMs, generationId, protocolType, protocolName, leaderId } = group
   const members = [...group.members.values()].map(toMemberRow)
   const row: GroupRow = { type, stateSinceMs, generationId, protocolType, protocolName, leaderId, members }
-  decision.draft.put(groupTable, group.id, row)
+  decision.draft.put(groupTable, group.id, group.state === 'PreparingRebalance' ? { ...row, owesRebalance: true } : row)
 }
 
 export function restoreGroup(id: string, row: GroupRow): ClassicGroup {
@@ -46,9 +50,17 @@ export function restoreGroup(id: string, row: GroupRow): ClassicGroup {
   return group
 }
 
+export function toProtocolRows(protocols: Protocols): ProtocolRow[] {
+  return [...protocols].map(([name, metadata]) => [name, metadata.toString('base64')])
+}
+
+export function fromProtocolRows(rows: readonly ProtocolRow[]): Protocols {
+  return new Map(rows.map(([name, metadata]) => [name, Buffer.from(metadata, 'base64')]))
+}
+
 function toMemberRow(member: Member): MemberRow {
   const { id, instanceId, clientId, clientHost, sessionTimeoutMs, rebalanceTimeoutMs } = member
-  const protocols = [...member.protocols].map(([name, metadata]) => [name, metadata.toString('base64')] as const)
+  const protocols = toProtocolRows(member.protocols)
   const assignment = member.assignment.toString('base64')
   return { id, instanceId, clientId, clientHost, sessionTimeoutMs, rebalanceTimeoutMs, protocols, assignment }
 }
@@ -56,7 +68,7 @@ function toMemberRow(member: Member): MemberRow {
 function fromMemberRow(row: MemberRow): Member {
   return {
     ...row,
-    protocols: new Map(row.protocols.map(([name, metadata]) => [name, Buffer.from(metadata, 'base64')])),
+    protocols: fromProtocolRows(row.protocols),
     assignment: Buffer.from(row.assignment, 'base64'),
     isNew: false,
   }

@@ -1,5 +1,6 @@
 import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import type { Decision, Timeout } from '../decision.js'
+import { hasSessionEnded } from '../session.js'
 import type { ClassicGroup, Member } from './classic-group.js'
 import { dropPendingId, removeMember, renewSession } from './membership.js'
 import { type Claim, isAnonymous } from './messages.js'
@@ -32,10 +33,12 @@ export function admitTransactionalCommit(group: ClassicGroup, claim: Claim): num
 }
 
 /** For a group just loaded. Nobody could heartbeat while the broker was down, so every session starts again. */
-export function resume(group: ClassicGroup, decision: Decision): void {
+export function resume(group: ClassicGroup, owesRebalance: boolean, decision: Decision): void {
   for (const member of group.members.values()) renewSession(member, decision)
   if (group.members.size > decision.config.number('group.max.size')) {
     rebalance(group, 'it has more members than group.max.size', decision)
+  } else if (owesRebalance) {
+    rebalance(group, 'it had just changed protocol', decision)
   }
 }
 
@@ -67,10 +70,7 @@ function evictUnsynced(group: ClassicGroup, decision: Decision): void {
 function checkSession(group: ClassicGroup, memberId: string, decision: Decision): void {
   const member = group.members.get(memberId)
   if (member) {
-    const remainingMs = member.session!.endsAtMs - decision.nowMs
-    member.session = undefined
-    if (remainingMs > 0) renewSession(member, decision, remainingMs)
-    if (remainingMs > 0 || isWaitingForUs(group, member)) return
+    if (!hasSessionEnded(member, decision) || isWaitingForUs(group, member)) return
     removeMember(group, member, 'its session timed out', decision)
   } else {
     dropPendingId(group, memberId, decision)

@@ -1,23 +1,13 @@
 import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import type { Decision } from '../decision.js'
+import { extendSession, sessionKey } from '../session.js'
 import type { ClassicGroup, Member } from './classic-group.js'
 import { type JoinReply, joinRefusal, NO_BYTES, type SyncReply, syncRefusal } from './messages.js'
 
 // The small steps that keep a member's timer and parked requests in line with its place in the group.
 
-function sessionKey(memberId: string): string {
-  return `session/${memberId}`
-}
-
-/** Usually only moves the deadline: the timer that is running finds the new one when it fires. */
 export function renewSession(member: Member, decision: Decision, timeoutMs: number = member.sessionTimeoutMs): void {
-  const endsAtMs = decision.nowMs + timeoutMs
-  if (member.session && member.session.checkAtMs <= endsAtMs) {
-    member.session.endsAtMs = endsAtMs
-    return
-  }
-  member.session = { endsAtMs, checkAtMs: endsAtMs }
-  decision.setTimer(sessionKey(member.id), timeoutMs, { kind: 'session', memberId: member.id })
+  extendSession(member, timeoutMs, decision)
 }
 
 export function addPendingId(group: ClassicGroup, memberId: string, timeoutMs: number, decision: Decision): void {

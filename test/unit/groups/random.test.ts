@@ -3,7 +3,7 @@ import { randomInteger, seededRandom } from '../../../base/random.js'
 import type { JoinReply } from '../../../broker/groups/classic/messages.js'
 import { Decision } from '../../../broker/groups/decision.js'
 import { ErrorCode } from '../../../broker/protocol/generated/error-codes.js'
-import { createWorld, protocols, settle } from './world.js'
+import { createWorld, IDLE_TIMERS, protocols, settle } from './world.js'
 
 const OFFERS = [['a'], ['a', 'b'], ['b', 'a'], ['b']]
 
@@ -93,6 +93,7 @@ test.each([1, 2, 3, 4, 5, 6])('random traffic keeps the invariants (seed %i)', a
   expect([...faults, ...world.failures]).toEqual([])
   expect(new Set(replies.mock.calls.map(([waiter]) => waiter)).size).toBe(replies.mock.calls.length)
   expect(assigned).toBeGreaterThan(10)
-  expect({ unanswered, timers: world.clock.timersRunning }).toEqual({ unanswered: 0, timers: 0 })
-  expect(await world.summary()).toBe('Empty 0')
+  expect({ unanswered, timers: world.clock.timersRunning }).toEqual({ unanswered: 0, timers: IDLE_TIMERS })
+  // Only an empty group expires.
+  expect(await world.groups.list()).toEqual([])
 })

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { ErrorCode } from '../../../broker/protocol/generated/error-codes.js'
-import { createWorld, isParked, protocols, REBALANCE_MS, SESSION_MS } from './world.js'
+import { createWorld, IDLE_TIMERS, isParked, protocols, REBALANCE_MS, SESSION_MS } from './world.js'
 
 describe('joining', () => {
   test('the first member leads at once, and only the leader learns of the others', async () => {
@@ -230,7 +230,7 @@ describe('leaving and timing out', () => {
     expect(await world.leave(leader.memberId)).toBe('UNKNOWN_MEMBER_ID')
     expect(await world.leave(follower.memberId)).toBe('NONE')
     expect(await world.summary()).toBe('Empty 0')
-    expect(world.clock.timersRunning).toBe(0)
+    expect(world.clock.timersRunning).toBe(IDLE_TIMERS)
     expect(await world.join({ protocolType: 'connect' })).toMatchObject({ generationId: 4, protocolType: 'connect' })
   })
 })

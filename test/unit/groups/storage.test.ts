@@ -4,7 +4,7 @@ import type { Claim } from '../../../broker/groups/classic/messages.js'
 import { ErrorCode } from '../../../broker/protocol/generated/error-codes.js'
 import { errorName } from '../../../broker/protocol/kafka-error.js'
 import { createMemoryStore } from '../../../storage/memory-store.js'
-import { claim, createWorld, isParked, protocols, SESSION_MS, type World } from './world.js'
+import { claim, createWorld, IDLE_TIMERS, isParked, protocols, SESSION_MS, type World } from './world.js'
 
 const outsider = claim({ memberId: '', generationId: -1 })
 
@@ -92,7 +92,7 @@ describe('committed offsets', () => {
     await world.leave(memberId)
     await world.join({ canRetryWithId: true })
     await world.groups.delete('g')
-    expect(world.clock.timersRunning).toBe(0)
+    expect(world.clock.timersRunning).toBe(IDLE_TIMERS)
     await world.restart()
     expect([await world.groups.list(), await offsets(world)]).toEqual([[], []])
   })

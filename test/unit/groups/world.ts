@@ -13,9 +13,11 @@ import { FakeClock } from '../../support/fake-clock.js'
 
 export const SESSION_MS = 10_000
 export const REBALANCE_MS = 30_000
+/** The one that expires offsets. */
+export const IDLE_TIMERS = 1
 
 export type World = Awaited<ReturnType<typeof createWorld>>
-type Settings = Record<string, number>
+type Settings = Record<string, number | string>
 type Joined = { memberId: string; generationId: number }
 
 export function protocols(...names: string[]) {
@@ -56,7 +58,7 @@ export async function createWorld(settings: Settings = {}, store: Store = create
     const topics = new Topics({ journal, config, random }, snapshot)
     const groups = new GroupCoordinator({ journal, config, clock, random, logger: silentLogger, topics }, snapshot)
     snapshot.assertAllTaken()
-    return { topics, groups }
+    return { topics, groups, config, journal }
   }
 
   const world = {
