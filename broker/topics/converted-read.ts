@@ -5,6 +5,7 @@ import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { KafkaError } from '../protocol/kafka-error.js'
 import { codecIdOf, lastOffsetOf } from '../protocol/records/batch-layout.js'
 import { downConvert, type LegacyMagic } from '../protocol/records/legacy-messages.js'
+import type { AbortedRange } from './transaction-index.js'
 
 /** Converting takes time for every record, so one reply gets no more of a partition than this. */
 const MAX_CONVERTED_BYTES = 512 * 1024
@@ -14,6 +15,8 @@ export interface PartitionRead {
   readonly batches: Uint8Array[]
   /** Whether a limit ended the read before the log did. */
   readonly hasMore: boolean
+  /** For `read_committed`. */
+  readonly aborted?: AbortedRange[]
 }
 
 /** The batches before the first that is in zstd. A consumer that has reached that one is told why it can go no further. */

@@ -135,7 +135,7 @@ async function readAll(services: Services, positions: Position[], fetcher: Fetch
       fetched.hasMore = stored.hasMore || fetched.batches !== stored.batches
       const last = fetched.batches.at(-1)
       if (!last) continue
-      fetched.aborted &&= fetched.partition.transactions.abortedWithin(positions[at]!.offset, lastOffsetOf(last) + 1)
+      fetched.aborted = stored.aborted?.filter(({ firstOffset }) => firstOffset <= lastOffsetOf(last)) ?? null
       roomBytes = Math.max(0, roomBytes - totalLength(fetched.batches))
       isFirst = false
     }
@@ -177,15 +177,24 @@ async function readStored(
   { partition, endOffset }: Fetched,
   offset: number,
   maxBytes: number,
-  { magic, allowsZstd }: Fetcher,
+  { magic, allowsZstd, readCommitted }: Fetcher,
 ): Promise<PartitionRead | KafkaError> {
   const read = async (from: number): Promise<PartitionRead> => {
+    const { transactions } = partition
+    const { removals } = transactions
     const stored = await journal.read(partition.log, from, maxBytes)
+    if (transactions.removals !== removals) return read(from)
     // Records trimmed during the read would otherwise be skipped without a word.
     if (from < partition.startOffset) throw new KafkaError(ErrorCode.OFFSET_OUT_OF_RANGE)
     const visible = stored.slice(0, stored.findLastIndex((batch) => baseOffsetOf(batch) < endOffset) + 1)
     const batches = allowsZstd ? visible : withoutZstd(visible)
-    return { batches, hasMore: batches.length > 0 && lastOffsetOf(batches.at(-1)!) + 1 < endOffset }
+    const toOffset = batches.length > 0 ? lastOffsetOf(batches.at(-1)!) + 1 : undefined
+    if (toOffset === undefined) return { batches, hasMore: false }
+    return {
+      batches,
+      hasMore: toOffset < endOffset,
+      aborted: readCommitted ? transactions.abortedWithin(from, toOffset) : undefined,
+    }
   }
   try {
     return await (magic === 2 ? read(offset) : readConverted(read, magic, offset, maxBytes))

@@ -121,15 +121,16 @@ export class Partition {
   }
 
   /** Removes the records before `offset`, which is at most the high watermark. */
-  trim(draft: Draft, offset: number, nowMs: number): void {
+  trim(draft: Draft, offset: number): void {
     if (offset <= this.trimmedTo) return
     draft.trims.push({ log: this.log, offset })
-    this.deleteAborted(draft, this.transactions.trim(this.trimmedTo, offset, nowMs))
+    this.deleteAborted(draft, this.transactions.endingWithin(this.trimmedTo, offset))
     this.segments.trim(draft, offset)
     this.segments.saveActive(draft, offset)
     this.trimmedTo = offset
     draft.whenStored.push(() => {
       this.startOffset = offset
+      this.transactions.forgetBefore(offset)
     })
   }
 

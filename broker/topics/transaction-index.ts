@@ -12,20 +12,14 @@ export interface AbortedRange {
 /** Keyed by `log/last offset`. */
 export const abortedTable = jsonTable<AbortedRange>('aborted')
 
-/**
- * A fetch looks up aborted ranges after it has read the records, so a range outlasts its records by at least this long.
- * Otherwise the fetch could pass aborted records off as committed.
- */
-export const FETCH_GRACE_MS = 60_000
-
 /** One partition's open and aborted transactions, as far as offsets have been assigned. */
 export class TransactionIndex {
   /** In the order of their last offsets. */
   readonly aborted: AbortedRange[] = []
   /** Each open transaction's first offset, by producer id, in the order of those offsets. */
   private readonly open = new Map<number, number>()
-  /** Trims whose ranges are still in `aborted`, oldest first. */
-  private readonly trims: { offset: number; atMs: number }[] = []
+  /** How often compaction has removed ranges. A read that spans a removal may hold records that have lost theirs. */
+  removals = 0
 
   /** The first offset of the oldest open transaction. */
   get firstUnstableOffset(): number | undefined {
@@ -59,23 +53,18 @@ export class TransactionIndex {
     return found
   }
 
-  /** Returns the ranges that end among the trimmed offsets. No new fetch can ask for them; they stay for those under way. */
-  trim(fromOffset: number, toOffset: number, nowMs: number): AbortedRange[] {
-    const ranges = this.aborted.slice(this.countBefore(fromOffset), this.countBefore(toOffset))
-    if (ranges.length > 0) this.trims.push({ offset: toOffset, atMs: nowMs })
-    return ranges
+  endingWithin(fromOffset: number, toOffset: number): AbortedRange[] {
+    return this.aborted.slice(this.countBefore(fromOffset), this.countBefore(toOffset))
   }
 
-  forgetTrimmed(nowMs: number): void {
-    const last = this.trims.findLastIndex(({ atMs }) => nowMs - atMs >= FETCH_GRACE_MS)
-    if (last < 0) return
-    this.aborted.splice(0, this.countBefore(this.trims[last]!.offset))
-    this.trims.splice(0, last + 1)
+  forgetBefore(offset: number): void {
+    this.aborted.splice(0, this.countBefore(offset))
   }
 
   /** Removes and returns the ranges that end at these offsets, which are in order. */
   remove(markerOffsets: readonly number[]): AbortedRange[] {
     if (markerOffsets.length === 0) return []
+    this.removals++
     const offsets = new Set(markerOffsets)
     const from = this.countBefore(markerOffsets[0]!)
     const span = this.aborted.slice(from, this.countBefore(markerOffsets.at(-1)! + 1))

@@ -3,10 +3,8 @@ import type { TopicSettings } from '../config/topic-config.js'
 import * as layout from '../protocol/records/batch-layout.js'
 import { codecOf, openRecords, timestampAt } from '../protocol/records/decode-batch.js'
 import { assembleBatch, RecordsBuilder } from '../protocol/records/encode-batch.js'
-import { isAbortMarker } from '../protocol/records/markers.js'
 import { RecordCursor } from '../protocol/records/record-cursor.js'
 import type { ProducerState } from '../topics/producer-state.js'
-import { FETCH_GRACE_MS } from '../topics/transaction-index.js'
 import type { OffsetMap } from './offset-map.js'
 
 /** Records are timed from the horizon, so it must be small enough for the differences to be exact. */
@@ -58,11 +56,9 @@ export class BatchFilter {
     if (header.recordCount === 0) return this.withoutRecords(batch)
     if (endsBatches) return bytes
     if (hasHorizon(header)) return this.isPastHorizon(header) ? this.withoutRecords(batch) : bytes
-    // The aborted range goes with its marker, and a fetch that has read the records may have yet to look it up.
-    const horizonMs = this.newHorizon(isAbortMarker(bytes) ? FETCH_GRACE_MS : 0)
     const cursor = openRecords(bytes)
     cursor.next()
-    const rewrite = new Rewrite(header, horizonMs)
+    const rewrite = new Rewrite(header, this.newHorizon())
     rewrite.add(cursor)
     return rewrite.finish(undefined)
   }
@@ -88,7 +84,7 @@ export class BatchFilter {
     const needsHorizon = hasTombstones && !hasHorizon(header) && batch.endOffset <= mappedTo
     if (count === stays.length && !needsHorizon) return batch.bytes
 
-    const rewrite = new Rewrite(header, needsHorizon ? this.newHorizon(0) : undefined)
+    const rewrite = new Rewrite(header, needsHorizon ? this.newHorizon() : undefined)
     for (let index = 0; index < stays.length; index++) {
       if (index % RECORDS_PER_TIME_CHECK === 0 && slice.spent) await slice.pause()
       again.next()
@@ -126,9 +122,9 @@ export class BatchFilter {
     return hasHorizon(header) && header.baseTimestamp <= this.rules.nowMs
   }
 
-  private newHorizon(leastWaitMs: number): number {
+  private newHorizon(): number {
     const { nowMs, settings } = this.rules
-    return Math.min(nowMs + Math.max(settings.deleteRetentionMs, leastWaitMs), LATEST_HORIZON_MS)
+    return Math.min(nowMs + settings.deleteRetentionMs, LATEST_HORIZON_MS)
   }
 }
 

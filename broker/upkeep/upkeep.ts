@@ -77,11 +77,9 @@ export class Upkeep {
   private retain(): Promise<void> {
     const { clock } = this.dependencies
     return this.sweep((draft, partition, { settings }) => {
-      const nowMs = clock.now()
-      const offset = retentionOffset(partition, settings, nowMs)
-      if (offset !== undefined) partition.trim(draft, offset, nowMs)
+      const offset = retentionOffset(partition, settings, clock.now())
+      if (offset !== undefined) partition.trim(draft, offset)
       partition.segments.saveActive(draft, partition.trimmedTo)
-      partition.transactions.forgetTrimmed(nowMs)
       return offset !== undefined
     })
   }

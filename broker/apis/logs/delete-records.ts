@@ -52,7 +52,7 @@ function trim(services: Services, name: string, index: number, offset: number, r
   const startOffset = offset === HIGH_WATERMARK ? partition.highWatermark : offset
   if (startOffset < 0 || startOffset > partition.highWatermark) throw new KafkaError(ErrorCode.OFFSET_OUT_OF_RANGE)
   const draft = new Draft()
-  partition.trim(draft, startOffset, services.clock.now())
+  partition.trim(draft, startOffset)
   void services.journal.commit(draft)
   return partition.trimmedTo
 }

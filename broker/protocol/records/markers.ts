@@ -1,5 +1,4 @@
 import * as layout from './batch-layout.js'
-import { openRecords } from './decode-batch.js'
 import { assembleBatch, RecordsBuilder } from './encode-batch.js'
 
 // A marker is a control batch of one record. Its key is a version and a type; its value, a version and an epoch.
@@ -33,11 +32,4 @@ export function encodeMarker(marker: Marker, timestamp: number, logAppendTime: b
     recordCount: 1,
   }
   return assembleBatch(header, builder.finish())
-}
-
-/** For a control batch that still has its record. */
-export function isAbortMarker(batch: Buffer): boolean {
-  const cursor = openRecords(batch)
-  cursor.next()
-  return cursor.key()?.readInt16BE(2) === ABORT
 }

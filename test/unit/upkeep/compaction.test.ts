@@ -49,8 +49,6 @@ describe.each(ENGINES)('on %s', (engine) => {
     await rig.roll()
     await rig.roll()
     await rig.roll()
-    expect(await rig.log()).toBe('0:a=1 1:commit 3:abort 4:b=1 6:commit')
-    await rig.roll(60_000)
     expect(await rig.log()).toBe('0:a=1 1:commit 4:b=1 6:commit')
     expect((await rig.client.fetch('t', 0, { isolationLevel: 1 })).abortedTransactions).toEqual([])
     expect(await rig.rows('aborted')).toEqual([])

@@ -59,7 +59,6 @@ describe.each(ENGINES)('on %s', (engine) => {
       await rig.mark(7, false)
     }
     await rig.deleteRecords(2)
-    await rig.advance(60_000)
     expect(rig.partition.transactions.aborted).toMatchObject([{ firstOffset: 2 }])
     expect(await rig.rows('aborted')).toHaveLength(1)
   })
