@@ -320,6 +320,8 @@ export class GroupCoordinator {
 
 function admit(group: Group, command: CommitCommand, decision: Decision): number {
   if (group.type === 'consumer') return admitConsumerCommit(group, command)
+  // KafkaEx commits this way while it is a member, and ignores the reply's error code.
+  if (command.predatesMembers) return ErrorCode.NONE
   return command.producerId === undefined
     ? admitCommit(group, command, decision)
     : admitTransactionalCommit(group, command)

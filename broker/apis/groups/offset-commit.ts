@@ -16,7 +16,8 @@ export const offsetCommit = defineApi(OffsetCommit, {
       const commit = (): Promise<number[][]> => {
         assertGroupAccess(request.groupId, services, call)
         const generationId = request.generationIdOrMemberEpoch
-        return services.groups.commitOffsets({ ...request, generationId, topics: known, predatesEpochs: version < 9 })
+        const age = { predatesEpochs: version < 9, predatesMembers: version === 0 }
+        return services.groups.commitOffsets({ ...request, ...age, generationId, topics: known })
       }
       return commitOrRefuse(known, commit, forVersion)
     })

@@ -2,7 +2,7 @@ import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import { TxnOffsetCommit } from '../../protocol/generated/txn-offset-commit.js'
 import { defineApi } from '../define-api.js'
 import { answerTopic, changeKnownPartitions, commitOrRefuse } from './commit-topics.js'
-import { assertGroupAccess } from './group-access.js'
+import { assertMemberAccess } from './group-access.js'
 
 export const txnOffsetCommit = defineApi(TxnOffsetCommit, {
   versions: [0, 6],
@@ -15,7 +15,7 @@ export const txnOffsetCommit = defineApi(TxnOffsetCommit, {
     const protocol = { joinsByWriting: version >= 5, knowsAbortable: version >= 4 }
     const topics = await changeKnownPartitions(request.topics, services.topics, version >= 6, (known) => {
       const commit = (): Promise<number[][]> => {
-        assertGroupAccess(groupId, services, call)
+        assertMemberAccess(groupId, services, call)
         return services.groups.commitOffsets(
           { ...request, generationId, retentionTimeMs: -1n, topics: known, producerId: claim.producerId },
           (draft) => services.transactions.admitWrite(draft, claim, { groupId }, protocol),

@@ -49,8 +49,7 @@ function join(step: Step, command: JoinCommand): JoinReply {
   const known = !isNew && groupInstanceId !== null ? group.require(command.memberId, groupInstanceId) : undefined
   const favourite = command.protocols[0]!
   const subscription = readSubscription(favourite.metadata)
-  // Kafka has no better code for a subscription that it cannot read.
-  if (!subscription) throw new KafkaError(ErrorCode.UNKNOWN_SERVER_ERROR)
+  if (!subscription) throw new KafkaError(ErrorCode.INCONSISTENT_GROUP_PROTOCOL)
 
   const hadPlace = group.staticMember(groupInstanceId) !== undefined
   const member = known ?? enrol(step, identity)

@@ -92,8 +92,7 @@ function groupToJoin(
 /** A classic member has no way to say that it has gone, so its place can always be taken. */
 function assertReleased(holder: ConsumerMember | undefined, { memberId, groupInstanceId }: Identity): void {
   if (!holder || holder.classic || holder.epoch === AWAY_EPOCH) return
-  // The same id again is a retry after a lost reply, or a member that was told to rejoin.
-  if (holder.id === memberId) return
+  // Kafka refuses even the holder's own id.
   throw new KafkaError(
     ErrorCode.UNRELEASED_INSTANCE_ID,
     `Static member ${memberId} with instance id ${groupInstanceId} cannot join the group because the instance id is owned by ${holder.id} member.`,

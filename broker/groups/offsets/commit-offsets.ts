@@ -11,6 +11,8 @@ export interface CommitCommand extends Claim {
   readonly producerId?: number
   /** Whether the request's version is too old to carry a member epoch. */
   readonly predatesEpochs?: boolean
+  /** Whether it is too old to name a member at all. Kafka kept such commits in ZooKeeper, unchecked. */
+  readonly predatesMembers?: boolean
   /** -1 for the broker's own. */
   readonly retentionTimeMs: bigint
   /** Only partitions that exist. */

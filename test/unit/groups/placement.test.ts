@@ -30,7 +30,17 @@ test.each(groupApis)("$api.name does not serve another node's group at any versi
   const services = { ...world, placement: { coordinatorOf: () => 2 } } as unknown as Services
   const topics = [{ name: 't', topicId, partitions: [{}], partitionIndexes: [0] }]
   const groups = served.api.name === 'DescribeGroups' ? ['g'] : [{ groupId: 'g', topics }]
-  const body = { groupId: 'g', groupsNames: ['g'], groupIds: ['g'], memberId: 'm', memberEpoch: -1, groups, topics, protocolType: 'consumer', protocolName: 'range' }
+  const body = {
+    groupId: 'g',
+    groupsNames: ['g'],
+    groupIds: ['g'],
+    memberId: 'm',
+    memberEpoch: -1,
+    groups,
+    topics,
+    protocolType: 'consumer',
+    protocolName: 'range',
+  }
 
   for (let version = 0; version <= served.versions[1]; version++) {
     const request = overTheWire(served.api.request, version, body)

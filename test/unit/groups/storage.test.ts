@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest'
 import type { Claim } from '../../../broker/groups/classic/messages.js'
 import { ErrorCode } from '../../../broker/protocol/generated/error-codes.js'
 import { errorName } from '../../../broker/protocol/kafka-error.js'
+import { Draft } from '../../../broker/state/draft.js'
 import { createMemoryStore } from '../../../storage/memory-store.js'
 import { claim, createWorld, IDLE_TIMERS, isParked, protocols, SESSION_MS, type World } from './world.js'
 
@@ -189,5 +190,21 @@ describe('restarting', () => {
         {},
       ],
     })
+    const holding = (...partitions: number[]) => ({ topicPartitions: [{ topicName: 'u', partitions }] })
+    const { members, ...mixed } = await world.groups.describeConsumerGroup('mixed')
+    expect(mixed).toEqual({ groupState: 'Reconciling', groupEpoch: 3, assignmentEpoch: 3, assignorName: 'range' })
+    expect(members.sort((a, b) => a.memberType - b.memberType)).toMatchObject([
+      { memberEpoch: 3, subscribedTopicNames: ['u'], targetAssignment: holding(1) },
+      {
+        memberEpoch: 2,
+        instanceId: 'i',
+        subscribedTopicRegex: 'u.*',
+        assignment: holding(0, 1),
+        targetAssignment: holding(0),
+      },
+    ])
+    expect(await world.groups.describe('downgraded')).toMatchObject({ groupState: 'PreparingRebalance' })
+    world.groups.commitWithTransactionOutcome(new Draft(), ['mixed'], 7, true)
+    expect(await offsets(world, 'mixed')).toEqual(['t 5'])
   })
 })

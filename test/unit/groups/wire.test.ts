@@ -161,6 +161,15 @@ test.each(versionsOf(apis.OffsetCommit))('OffsetCommit v%i', async (version) => 
   expect(await fetchOffsets(9, groupId, null)).toMatchObject([{ name: 't', partitions: [committed] }])
 })
 
+test.each([
+  [0, ErrorCode.NONE],
+  [1, ErrorCode.UNKNOWN_MEMBER_ID],
+])('OffsetCommit v%i that names no member of a live group gets error code %i', async (version, errorCode) => {
+  const { groupId } = await stableMember()
+  const reply = await client.send(apis.OffsetCommit, version, commitRequest(groupId))
+  expect(reply.topics[0]!.partitions).toEqual([{ partitionIndex: 0, errorCode }])
+})
+
 test.each(versionsOf(apis.OffsetFetch))('OffsetFetch v%i', async (version) => {
   const groupId = `fetch ${version}`
   await client.send(apis.OffsetCommit, 8, commitRequest(groupId))
