@@ -48,7 +48,8 @@ async function pageOf(
     if (room === 0) return { topics, nextCursor: { topicName: name, partitionIndex: 0 } }
     const topic = services.topics.get(name)
     if (!topic) {
-      if (!isAll) topics.push({ name, errorCode: whyMissing(name), topicAuthorizedOperations })
+      if (!isAll)
+        topics.push({ name, errorCode: whyMissing(name), isInternal: isInternalTopic(name), topicAuthorizedOperations })
       continue
     }
     const from = name === cursor?.topicName ? cursor.partitionIndex : 0
