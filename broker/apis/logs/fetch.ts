@@ -41,7 +41,8 @@ export const fetch = defineApi(Fetch, {
       maxBytes: request.maxBytes,
       readCommitted: request.isolationLevel === 1,
       magic: version >= 4 ? 2 : version >= 2 ? 1 : 0,
-      allowsZstd: version >= 10,
+      // Kafka withholds zstd only where it converts. kafka-python 2.0 reads it through version 4.
+      allowsZstd: version >= 4,
       allowsOversize: version >= 3,
       whenAbandoned,
     })

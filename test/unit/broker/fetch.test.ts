@@ -114,7 +114,7 @@ test.each([
   ['missing', 0, {}, 'UNKNOWN_TOPIC_OR_PARTITION'],
   ['', 0, { version: 13 }, 'UNKNOWN_TOPIC_ID'],
   ['t', 0, { currentLeaderEpoch: 1 }, 'UNKNOWN_LEADER_EPOCH'],
-  ['t', 0, { version: 9 }, 'UNSUPPORTED_COMPRESSION_TYPE'],
+  ['t', 0, { version: 3 }, 'UNSUPPORTED_COMPRESSION_TYPE'],
 ])('a fetch of %s at %i with %o gets %s at once', async (topic, offset, options, error) => {
   const { client } = await testBroker({ topics: ['t'], config })
   await client.produce('t', batchOf(['a'], { compression: 'zstd' }))
@@ -122,6 +122,12 @@ test.each([
     error,
     records: Buffer.alloc(0),
   })
+})
+
+test('zstd is served as stored from version 4 on', async () => {
+  const { client } = await testBroker({ topics: ['t'] })
+  await client.produce('t', batchOf(['a'], { compression: 'zstd' }))
+  expect(valuesIn((await client.fetch('t', 0, { version: 4 })).records)).toEqual(['a'])
 })
 
 test('leader epoch 0, which sarama always sends, is accepted', async () => {
