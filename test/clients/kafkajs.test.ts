@@ -27,6 +27,31 @@ describe.each(ENGINES)('on %s', (engine) => {
     const second = await kafka.consume('g', 't')
     await eventually(() => valuesOf(second)).toEqual(['later'])
   })
+
+  test('a transaction commits or aborts its records and offsets together', async () => {
+    const { broker } = await testBroker({ storage: storageFor(engine), topics: ['in', 'out'] })
+    const kafka = kafkajsClients(broker.brokers)
+    const admin = await kafka.admin()
+    const producer = await kafka.producer({ transactionalId: 'tx', idempotent: true, maxInFlightRequests: 1 })
+    const committed = async () => (await admin.fetchOffsets({ groupId: 'g', topics: ['in'] }))[0].partitions[0].offset
+
+    for (const [outcome, offset, expected] of [
+      ['commit', '1', '1'],
+      ['abort', '2', '1'],
+      ['commit', '3', '3'],
+    ]) {
+      const transaction = await producer.transaction()
+      await transaction.send({ topic: 'out', messages: [{ value: `${outcome} ${offset}` }] })
+      const topics = [{ topic: 'in', partitions: [{ partition: 0, offset }] }]
+      await transaction.sendOffsets({ consumerGroupId: 'g', topics })
+      await transaction[outcome]()
+      expect(await committed()).toBe(expected)
+    }
+    const strict = await kafka.consume('strict', 'out')
+    await eventually(() => valuesOf(strict)).toEqual(['commit 1', 'commit 3'])
+    const lax = await kafka.consume('lax', 'out', { readUncommitted: true })
+    await eventually(() => valuesOf(lax)).toEqual(['commit 1', 'abort 2', 'commit 3'])
+  })
 })
 
 test('members share the partitions, and the one that stays takes them all', async () => {
