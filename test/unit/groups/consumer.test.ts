@@ -180,7 +180,7 @@ describe('changing protocol', () => {
         old,
         await world.join({ ...subscribing(['t'], [{ topic: 't', partitions }]), memberId: old.memberId }),
       )
-      return readAssignment((await world.sync(old)).assignment)?.assignedPartitions[0]!.partitions
+      return readAssignment((await world.sync(old)).assignment)?.assignedPartitions[0]?.partitions
     }
     return { world, old, rejoin }
   }
