@@ -4,9 +4,10 @@ import { type Logger, silentLogger } from '../base/logger.js'
 import { realRandom } from '../base/random.js'
 import type { SchemaCatalog } from '../schema/catalog-types.js'
 import { parseStorageUrl, type ResolvedStorage, resolveStorage } from '../storage/storage-url.js'
+import type { Members } from '../storage/store.js'
 import { Dispatcher } from './apis/dispatcher.js'
 import { addressesToListenOn, checkOptions, topicsToCreate } from './check-options.js'
-import { singleNode } from './cluster/placement.js'
+import { type Placement, singleNode } from './cluster/placement.js'
 import { BrokerConfig } from './config/broker-config.js'
 import { streamLogger } from './logging/stream-logger.js'
 import { Listener } from './network/listener.js'
@@ -15,7 +16,7 @@ import type { BrokerOptions } from './options.js'
 import { attempt, KafkaError } from './protocol/kafka-error.js'
 import type { Environment, Services } from './services.js'
 import { storeInfo } from './state/store-info.js'
-import { Supervisor } from './supervisor.js'
+import { Supervisor, type SupervisorOptions } from './supervisor.js'
 import { SchemaGate } from './topics/schema-gate.js'
 import type { NewTopic } from './topics/topics.js'
 
@@ -26,6 +27,8 @@ export interface LaunchedBroker {
   readonly storage: Omit<ResolvedStorage, 'store'>
   readonly catalog: SchemaCatalog | undefined
   readonly clusterId: string
+  /** Whether another broker owned the store when this one started. */
+  readonly isStandby: boolean
   readonly logger: Logger
   /** Finishes the writes in flight and releases everything. Safe to call twice. */
   stop(): Promise<void>
@@ -41,45 +44,48 @@ export async function launchBroker(options: BrokerOptions): Promise<LaunchedBrok
   const { store, ...storage } = await storageFor(options)
   const catalog = await catalogFor(options, logger)
 
-  const nodeId = config.number('node.id')
-  const environment: Environment = {
-    config,
-    clock: realClock,
-    random: realRandom,
-    logger,
-    logLevel: options.logLevel ?? 'silent',
-    store: storeInfo(options.storage ?? 'memory://', storage.description),
-    placement: singleNode(nodeId, config.string('broker.rack')),
-    schemas: new SchemaGate(catalog, logger, realClock),
-    wantedClusterId: options.clusterId,
-  }
-  const supervisor = new Supervisor(environment, store)
-  const handler = new Dispatcher(environment, supervisor)
   const maxRequestBytes = config.number('socket.request.max.bytes')
-  const listeners = addresses.map(
-    (each, index) => new Listener({ ...each, nodeId, index, maxRequestBytes, handler, logger }),
-  )
-
+  const listeners = addresses.map((each, index) => new Listener({ ...each, index, maxRequestBytes, logger }))
+  let supervisor: Supervisor | undefined
   let stopped: Promise<void> | undefined
   const stop = async (): Promise<void> => {
     const closing = [catalog?.close(), ...listeners.map((listener) => listener.close())]
-    supervisor.interrupt()
+    supervisor?.interrupt()
     await Promise.all(closing)
-    await supervisor.close()
+    await supervisor?.close()
   }
 
   try {
-    const services = await supervisor.start()
-    await createMissing(topics, services)
+    // Ports first, since a broker on a shared store tells the others its addresses.
     for (const listener of listeners) await listener.listen()
+    const shared = store.isOwner ? await shareStore(config, listeners, logger) : undefined
+    const nodeId = config.number('node.id')
+    const environment: Environment = {
+      config,
+      clock: realClock,
+      random: realRandom,
+      logger,
+      logLevel: options.logLevel ?? 'silent',
+      store: storeInfo(options.storage ?? 'memory://', storage.description),
+      placement: shared?.placement ?? singleNode(nodeId, config.string('broker.rack')),
+      schemas: new SchemaGate(catalog, logger, realClock),
+      wantedClusterId: options.clusterId,
+    }
+    // Only once: a topic that was deleted since must not come back when the store is opened again.
+    const prepare = async (services: Services): Promise<void> => {
+      await createMissing(topics, services)
+      topics.length = 0
+    }
+    supervisor = new Supervisor(environment, store, { peers: shared, prepare })
+    const { clusterId } = await supervisor.start()
+    const handler = new Dispatcher(environment, supervisor)
+    for (const listener of listeners) listener.serve(nodeId, handler)
     return {
-      listeners: listeners.map(({ localAddress }, index) => ({
-        local: localAddress,
-        advertised: addresses[index]!.advertised,
-      })),
+      listeners: listeners.map(({ local, advertised }) => ({ local, advertised })),
       storage,
       catalog,
-      clusterId: services.clusterId,
+      clusterId,
+      isStandby: supervisor.isStandby,
       logger,
       stop: () => {
         stopped ??= stop()
@@ -90,6 +96,24 @@ export async function launchBroker(options: BrokerOptions): Promise<LaunchedBrok
     await stop()
     throw error
   }
+}
+
+async function shareStore(
+  config: BrokerConfig,
+  listeners: readonly Listener[],
+  logger: Logger,
+): Promise<NonNullable<SupervisorOptions['peers']> & { placement: Placement }> {
+  const { SharedPlacement } = await import('./cluster/shared-placement.js')
+  const givenId = config.explicit('node.id') === undefined ? undefined : config.number('node.id')
+  const own = listeners.map(({ bound, advertised }) => ({ bound, advertised }))
+  const placement = new SharedPlacement(givenId, config.string('broker.rack'), own)
+  config.adoptNodeId(placement.nodeId)
+  const update = (members: Members): void => {
+    placement.update(members)
+    if (placement.hasTwin)
+      logger.warn('Another broker on this store has the same node id. Give each its own address, or its own node.id.')
+  }
+  return { placement, card: placement.card, update }
 }
 
 function loggerFor({ logLevel = 'silent', logFormat = 'text' }: BrokerOptions): Logger {

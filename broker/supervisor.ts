@@ -1,9 +1,10 @@
 import { realClock, type Timer } from '../base/clock.js'
 import { messageOf } from '../base/errors.js'
 import { StorageError } from '../storage/storage-error.js'
-import type { Store } from '../storage/store.js'
+import type { Members, Sharing, Store } from '../storage/store.js'
 import { rateLimited } from './logging/rate-limit.js'
 import { buildServices, type Environment, type Services } from './services.js'
+import { buildStandbyView, isFollowed } from './standby-view.js'
 import { AppendBackoff } from './state/append-backoff.js'
 import { asStorageError, Journal } from './state/journal.js'
 import { Snapshot } from './state/snapshot.js'
@@ -13,33 +14,58 @@ const REOPEN_INTERVAL_MS = 250
 /** How long a request waits for the store to come back before it gets a retriable error. */
 const MAX_RECOVERY_WAIT_MS = 2000
 
-/** Opens the store and builds the broker's state from it, and does both again whenever the store fails. */
+export interface SupervisorOptions {
+  /** For a store that brokers share. */
+  readonly peers?: { readonly card: string; update(members: Members): void }
+  /** Runs each time that this broker gets the store, before it serves. */
+  readonly prepare?: (services: Services) => Promise<void>
+}
+
+/**
+ * Opens the store and builds the broker's state from it, and does both again whenever the store fails or is lost. While
+ * another broker owns the store, this one stands by.
+ */
 export class Supervisor {
-  /** Undefined while the store is being opened again. */
-  services: Services | undefined
-  /** While `services` is undefined, the state that failed. It can still say what the cluster looks like. */
-  failedServices: Services | undefined
+  /** Without `services`: the last state known, which is closed but can still say what the cluster looks like. */
+  view: Services | undefined
+  isStandby = false
   private readonly environment: Environment
   private readonly store: Store
+  private readonly options: SupervisorOptions
   private readonly logFailure: (message: string) => void
   private readonly backoff = new AppendBackoff(realClock)
   private readonly waiters = new Set<() => void>()
+  private current: Services | undefined
   private failure = new StorageError('unavailable', 'The store is not open.')
   private opening: Promise<void> | undefined
   private openedAtMs = 0
   private retry: Timer | undefined
+  private stopStandingBy: (() => void) | undefined
+  /** Set until start-up has ended, one way or the other. */
+  private starting: { resolve(services: Services): void; reject(error: unknown): void } | undefined
   private stopped = false
 
-  constructor(environment: Environment, store: Store) {
+  constructor(environment: Environment, store: Store, options: SupervisorOptions = {}) {
     this.environment = environment
     this.store = store
+    this.options = options
     this.logFailure = rateLimited(environment.logger.error, environment.clock)
   }
 
-  /** The first opening. Its failure is the caller's to report, and leaves the store closed. */
-  async start(): Promise<Services> {
-    this.services = await this.open()
-    return this.services
+  /** Undefined unless this broker owns a working store. */
+  get services(): Services | undefined {
+    if (this.current && this.store.isOwner?.() === false) {
+      this.current.journal.fail(new StorageError('unavailable', 'This broker could not renew its hold on the store.'))
+    }
+    return this.current
+  }
+
+  /** Resolves once the broker is the owner or a standby. A failure before then is final, and the caller's to report. */
+  start(): Promise<Services> {
+    return new Promise((resolve, reject) => {
+      this.starting = { resolve, reject }
+      this.opening = this.open()
+    })
   }
 
   /** For a request that arrives while the store is down. Rejects with the store's failure if that lasts. */
@@ -55,15 +81,16 @@ export class Supervisor {
         this.waiters.add(wake)
       })
     }
-    if (!this.services) throw this.failure
-    return this.services
+    if (!this.current) throw this.failure
+    return this.current
   }
 
   /** Ends every wait. Commits in flight go on, and their requests are still answered. */
   interrupt(): void {
     this.stopped = true
     this.retry?.cancel()
-    this.services?.close()
+    this.stopStandingBy?.()
+    this.current?.close()
     this.wakeWaiters()
   }
 
@@ -73,55 +100,98 @@ export class Supervisor {
     await this.store.close()
   }
 
-  private async open(): Promise<Services> {
-    const onFailure = (error: StorageError): void => {
-      if (this.services?.journal === journal) this.onFailure(error)
-    }
-    const journal: Journal = new Journal(this.store, onFailure, {
-      logReadFailure: this.logFailure,
-      backoff: this.backoff,
-    })
-    const contents = await this.store.open({ logger: this.environment.logger, onLost: (error) => journal.fail(error) })
+  /** Never rejects. */
+  private async open(): Promise<void> {
+    const journal: Journal = new Journal(
+      this.store,
+      (error) => this.current?.journal === journal && this.onFailure(error),
+      {
+        logReadFailure: this.logFailure,
+        backoff: this.backoff,
+      },
+    )
+    let services: Services | undefined
     try {
-      return await buildServices(this.environment, journal, new Snapshot(contents))
+      const onLost = (error: StorageError): void => void journal.fail(error)
+      const contents = await this.store.open({ logger: this.environment.logger, onLost, sharing: this.sharing() })
+      services = await buildServices(this.environment, journal, new Snapshot(contents))
+      await this.options.prepare?.(services)
+      journal.assertOpen()
+      this.serve(services)
     } catch (error) {
-      await this.store.close()
-      throw error
+      services?.close()
+      this.onFailureToOpen(error)
+    }
+    this.wakeWaiters()
+  }
+
+  private serve(services: Services): void {
+    if (this.isStandby) this.environment.logger.info('Took over the store')
+    if (this.stopped) services.close()
+    if (!this.starting) this.openedAtMs = realClock.now()
+    this.current = services
+    this.view = undefined
+    this.isStandby = false
+    this.starting?.resolve(services)
+    this.starting = undefined
+  }
+
+  private sharing(): Sharing | undefined {
+    const { peers } = this.options
+    if (!peers) return undefined
+    const standingBy = new AbortController()
+    this.stopStandingBy = () => standingBy.abort()
+    return {
+      card: peers.card,
+      signal: standingBy.signal,
+      follows: isFollowed,
+      onMembers: (members) => peers.update(members),
+      onStandby: (metadata) => void this.standBy(metadata),
+    }
+  }
+
+  private async standBy(metadata: Map<string, Uint8Array>): Promise<void> {
+    try {
+      const view = await buildStandbyView(this.environment, this.store, metadata)
+      if (!view || this.current) return
+      if (!this.isStandby) this.environment.logger.info('Standing by, since another broker owns the store')
+      this.view = view
+      this.isStandby = true
+      this.starting?.resolve(view)
+      this.starting = undefined
+      this.wakeWaiters()
+    } catch (error) {
+      if (this.starting) this.starting.reject(error)
+      else this.logFailure(`The owner's metadata cannot be followed: ${messageOf(error)}`)
     }
   }
 
   private onFailure(error: StorageError): void {
     this.logFailure(`The store failed, and is being opened again: ${error.message}`)
     this.failure = error
-    this.failedServices = this.services
-    this.services = undefined
-    this.failedServices?.close()
+    this.view = this.current
+    this.current = undefined
+    this.view?.close()
+    this.scheduleReopening()
+  }
+
+  private onFailureToOpen(error: unknown): void {
+    this.starting?.reject(error)
+    if (this.starting || this.stopped) return
+    this.failure = asStorageError(error)
+    this.logFailure(`The store cannot be opened: ${this.failure.message}`)
+    this.openedAtMs = realClock.now()
     this.scheduleReopening()
   }
 
   private scheduleReopening(): void {
     if (this.stopped) return
     this.retry = realClock.setTimer(this.openedAtMs + REOPEN_INTERVAL_MS - realClock.now(), () => {
-      this.opening = this.reopen()
-    })
-  }
-
-  private async reopen(): Promise<void> {
-    try {
-      await this.store
+      this.opening = this.store
         .close()
         .catch((error: unknown) => this.logFailure(`Closing the store failed: ${messageOf(error)}`))
-      const services = await this.open()
-      if (this.stopped) services.close()
-      else this.services = services
-      this.failedServices = undefined
-    } catch (error) {
-      this.failure = asStorageError(error)
-      this.logFailure(`The store cannot be opened: ${this.failure.message}`)
-    }
-    this.openedAtMs = realClock.now()
-    if (!this.services) this.scheduleReopening()
-    this.wakeWaiters()
+        .then(() => (this.stopped ? undefined : this.open()))
+    })
   }
 
   private wakeWaiters(): void {

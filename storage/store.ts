@@ -73,6 +73,35 @@ export interface LogState {
 export interface Contents {
   readonly metadata: Map<string, Uint8Array>
   readonly logs: Map<LogId, LogState>
+  /** From a store that processes share: greater than at any earlier opening, by anybody. */
+  readonly epoch?: number
+}
+
+/** The processes that share a store, by their cards. */
+export interface Members {
+  /** Undefined while nobody owns the store. */
+  readonly owner: string | undefined
+  /** The newest epoch known. */
+  readonly epoch: number
+  /** Everybody alive, the owner and this process included. */
+  readonly cards: readonly string[]
+}
+
+/** How a process takes part in a store that several may share. A store that cannot be shared ignores it. */
+export interface Sharing {
+  /**
+   * Opaque text that the others are shown. Two live processes never have the same, so the first `open` of a store that
+   * finds its own card on the owner has found a dead one, and need not wait.
+   */
+  readonly card: string
+  /** Ends the wait of a standby, whose `open` then rejects. */
+  readonly signal: AbortSignal
+  /** Which metadata a standby wants to hear of. */
+  follows(key: string): boolean
+  /** While another process owns the store: first when that is found, and then whenever followed metadata changes. */
+  onStandby(metadata: Map<string, Uint8Array>): void
+  /** As owner and as standby: before the first `onStandby` or the end of `open`, and then at each change. */
+  onMembers(members: Members): void
 }
 
 export interface OpenOptions {
@@ -80,6 +109,8 @@ export interface OpenOptions {
   readonly logger?: Logger
   /** Called at most once for each `open`, if the store stops being usable with no commit to report it. */
   readonly onLost?: (error: StorageError) => void
+  /** With this, `open` stands by for as long as another process owns a shared store, instead of rejecting as `locked`. */
+  readonly sharing?: Sharing
 }
 
 /**
@@ -111,6 +142,12 @@ export interface Store {
 
   /** The first offset of the first batch that ends at or past `fromOffset` and whose `maxTimestamp` is at least `timestamp`. */
   findTimestamp(log: LogId, timestamp: number, fromOffset: number): Promise<number | undefined>
+
+  /**
+   * Only on a store that can be shared, where ownership lapses with time: whether nobody else can have taken over yet.
+   * It is asked before each request, since a process that was frozen may meet a request before any of its timers.
+   */
+  isOwner?(): boolean
 
   /** Lets commits in flight settle, then gives up ownership and every handle and timer. Safe to call twice. */
   close(): Promise<void>

@@ -69,7 +69,7 @@ export async function planBroker(flags: BrokerFlags, settings: Settings): Promis
 }
 
 async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags): Promise<void> {
-  const { listeners, storage, catalog, clusterId, logger } = broker
+  const { listeners, storage, catalog, clusterId, isStandby, logger } = broker
   const addresses = listeners.map(
     ({ local, advertised }) =>
       formatAddress(local) + (advertised ? `, advertised as ${formatAddress(advertised)}` : ''),
@@ -77,7 +77,14 @@ async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags)
   const topics = catalog?.topics()
   if (json) {
     const { description, durable } = storage
-    logger.info('Ready', { listeners: addresses, storage: description, durable, schemas: topics ?? [], clusterId })
+    logger.info('Ready', {
+      listeners: addresses,
+      storage: description,
+      durable,
+      schemas: topics ?? [],
+      clusterId,
+      isStandby,
+    })
     await print([JSON.stringify({ event: 'ready', bootstrap: formatAddress(listeners[0]!.local) })]).catch((error) => {
       // Clients may be using the broker even though nobody reads its stdout.
       if (!(error instanceof OutputClosed)) throw error
@@ -89,7 +96,10 @@ async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags)
       ['  Storage', `${storage.description}; ${fate}`],
       ['  Schemas', describeSchemas(topics)],
     ]
-    note('Odradek is ready', ...table(rows))
+    note(
+      isStandby ? 'Odradek is standing by, and takes over if the store loses its owner' : 'Odradek is ready',
+      ...table(rows),
+    )
   }
 }
 

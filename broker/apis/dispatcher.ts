@@ -15,6 +15,13 @@ import type { Environment } from '../services.js'
 import type { Supervisor } from '../supervisor.js'
 import type { Call, ServedApi } from './define-api.js'
 import { servedApis } from './served-apis.js'
+import { answerAsStandby } from './standby.js'
+
+interface Answer {
+  readonly response: unknown
+  readonly storeFailed: boolean
+  readonly needsOwner: boolean
+}
 
 const CLOSE: Reply = { pieces: [], close: true }
 
@@ -52,21 +59,10 @@ export class Dispatcher implements RequestHandler {
       const call: Call = { version, clientId: clientId ?? '', clientHost, route, whenAbandoned, admitNext }
       this.environment.logger.debug(served.api.name, { version, clientId, client: clientHost })
 
-      let response: unknown
-      let storeFailed = false
-      try {
-        const services =
-          this.supervisor.services ??
-          (served.survivesOutage && this.supervisor.failedServices) ??
-          (await this.supervisor.recovered())
-        response = await served.handle(request, services, call)
-      } catch (error) {
-        storeFailed = error instanceof StorageError
-        const refusal = storeFailed ? new KafkaError(served.whenUnavailable, messageOf(error)) : asRefusal(error)
-        response = served.refuse(request, refusal, version)
-      }
-
-      const delivery = served.delivery?.(request, response, storeFailed) ?? 'reply'
+      const { response, storeFailed, needsOwner } = await this.answer(served, request, call)
+      // Some requests may go to any broker, so closing is the only way to send a client from a standby to another.
+      const delivery =
+        served.delivery?.(request, response, storeFailed || needsOwner) ?? (needsOwner ? 'reply-and-close' : 'reply')
       const replies = delivery === 'reply' || delivery === 'reply-and-close'
       return {
         pieces: replies ? responseFrame(served.api, header, response) : [],
@@ -79,6 +75,20 @@ export class Dispatcher implements RequestHandler {
           stack: (error as Error).stack,
         })
       return CLOSE
+    }
+  }
+
+  private async answer(served: ServedApi, request: unknown, call: Call): Promise<Answer> {
+    const { services, view, isStandby } = this.supervisor
+    try {
+      if (!services && isStandby)
+        return { ...(await answerAsStandby(served, request, view!, call)), storeFailed: false }
+      const state = services ?? (served.survivesOutage && view) ?? (await this.supervisor.recovered())
+      return { response: await served.handle(request, state, call), storeFailed: false, needsOwner: false }
+    } catch (error) {
+      const storeFailed = error instanceof StorageError
+      const refusal = storeFailed ? new KafkaError(served.whenUnavailable, messageOf(error)) : asRefusal(error)
+      return { response: served.refuse(request, refusal, call.version), storeFailed, needsOwner: false }
     }
   }
 }

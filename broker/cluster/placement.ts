@@ -1,6 +1,9 @@
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { KafkaError } from '../protocol/kafka-error.js'
 
+/** Stands for a leader, coordinator or controller while there is none. */
+export const NO_NODE = -1
+
 export interface Leader {
   readonly nodeId: number
   readonly epoch: number
@@ -46,7 +49,7 @@ export function singleNode(nodeId: number, rack: string | null): Placement {
 
 /** `knownEpoch` is the leader epoch that the client believes in, or -1. */
 export function assertLeader(leader: Leader, { nodeId }: Route, knownEpoch: number): void {
-  if (knownEpoch >= 0 && knownEpoch < leader.epoch) throw new KafkaError(ErrorCode.FENCED_LEADER_EPOCH)
+  if (knownEpoch !== -1 && knownEpoch < leader.epoch) throw new KafkaError(ErrorCode.FENCED_LEADER_EPOCH)
   if (knownEpoch > leader.epoch) throw new KafkaError(ErrorCode.UNKNOWN_LEADER_EPOCH)
   if (leader.nodeId !== nodeId) throw new KafkaError(ErrorCode.NOT_LEADER_OR_FOLLOWER)
 }

@@ -47,6 +47,12 @@ export class BrokerConfig {
     if (conflict) throw new UsageError(`${conflict}.`)
   }
 
+  /** For a broker that was given no id, and has had to find its own. */
+  adoptNodeId(nodeId: number): void {
+    const { source, values } = this.layers.at(-1)!
+    this.layers = this.layers.with(-1, { source, values: new Map(values).set('node.id', String(nodeId)) })
+  }
+
   /** Puts the configs set through the admin API in force, in place of any earlier ones. */
   setDynamic(forBroker: ConfigValues, forCluster: ConfigValues): void {
     this.layers = [

@@ -9,13 +9,11 @@ import { type Address, formatAddress, isWildcard } from './listener-url.js'
 const FREE_PORT_ATTEMPTS = 10
 
 export interface ListenerOptions {
-  readonly nodeId: number
   readonly index: number
   /** The host `localhost` means loopback, IPv4 and IPv6. */
   readonly address: Address
   readonly advertised: Address | undefined
   readonly maxRequestBytes: number
-  readonly handler: RequestHandler
   readonly logger: Logger
 }
 
@@ -41,15 +39,33 @@ export class Listener {
   private readonly options: ListenerOptions
   private readonly connections = new Set<Connection>()
   private servers: Server[] = []
+  private serving: { nodeId: number; handler: RequestHandler } | undefined
+  /** Clients that connected between `listen` and `serve`. */
+  private readonly early: Socket[] = []
 
   constructor(options: ListenerOptions) {
     this.options = options
   }
 
-  /** Where a client on this machine can connect. */
-  get localAddress(): Address {
+  get bound(): Address {
     const { address, port } = this.servers[0]!.address() as AddressInfo
-    return { host: isWildcard(address) ? '127.0.0.1' : address, port }
+    return { host: address, port }
+  }
+
+  get advertised(): Address | undefined {
+    return this.options.advertised
+  }
+
+  /** Where a client on this machine can connect. */
+  get local(): Address {
+    const { host, port } = this.bound
+    return { host: isWildcard(host) ? '127.0.0.1' : host, port }
+  }
+
+  /** Until this is called, clients can connect but are not heard. */
+  serve(nodeId: number, handler: RequestHandler): void {
+    this.serving = { nodeId, handler }
+    for (const socket of this.early.splice(0)) this.accept(socket)
   }
 
   async listen(): Promise<void> {
@@ -58,7 +74,7 @@ export class Listener {
     for (let attempt = 1; ; attempt++) {
       await this.bind({ host: '127.0.0.1', port: address.port })
       try {
-        return await this.bind({ host: '::1', port: this.localAddress.port })
+        return await this.bind({ host: '::1', port: this.bound.port })
       } catch (error) {
         // Many containers have no IPv6. But another server on that port would get the clients that resolve localhost to it.
         if (codeOf(error) !== 'EADDRINUSE') return
@@ -71,6 +87,7 @@ export class Listener {
   /** Stops accepting, answers the requests that have started, and closes every connection. */
   async close(): Promise<void> {
     const released = this.servers.splice(0).map((server) => new Promise((resolve) => server.close(resolve)))
+    for (const socket of this.early.splice(0)) socket.destroy()
     const connections = [...this.connections]
     for (const connection of connections) connection.close()
     await Promise.all([...released, ...connections.map(({ closed }) => closed)])
@@ -93,9 +110,14 @@ export class Listener {
   }
 
   private accept(socket: Socket): void {
-    const { nodeId, index, advertised, maxRequestBytes, handler } = this.options
+    if (!this.serving) {
+      this.early.push(socket.on('error', () => socket.destroy()))
+      return
+    }
+    const { nodeId, handler } = this.serving
+    const { index, advertised, maxRequestBytes } = this.options
     const { localAddress, localPort, remoteAddress } = socket
-    if (localAddress === undefined || localPort === undefined || remoteAddress === undefined) {
+    if (socket.destroyed || localAddress === undefined || localPort === undefined || remoteAddress === undefined) {
       // The client has gone already.
       socket.destroy()
       return

@@ -5,6 +5,7 @@ import { attempt, errorFields, KafkaError } from '../../protocol/kafka-error.js'
 import { defineApi } from '../define-api.js'
 import { mapInSlices } from '../map-in-slices.js'
 import { distinct, repeated } from '../repeated.js'
+import { MAX_PARTITIONS_PER_REQUEST, tooManyPartitions } from './create-topics.js'
 
 export const createPartitions = defineApi(CreatePartitions, {
   versions: [0, 3],
@@ -12,6 +13,7 @@ export const createPartitions = defineApi(CreatePartitions, {
 
   async handle(request, { topics, placement }) {
     const duplicates = repeated(request.topics.map(({ name }) => name))
+    let room = MAX_PARTITIONS_PER_REQUEST
     const results = await mapInSlices(
       distinct(request.topics, ({ name }) => name),
       ({ name, count, assignments }) => {
@@ -20,6 +22,8 @@ export const createPartitions = defineApi(CreatePartitions, {
           const topic = topics.require(name)
           topics.assertCanGrow(topic, count)
           const added = count - topic.partitions.length
+          if (added > room) throw tooManyPartitions()
+          room -= added
           if (assignments && assignments.length !== added) {
             refuseAssignment(`${added} partition(s) would be added, and ${assignments.length} are assigned`)
           }

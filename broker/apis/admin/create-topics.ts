@@ -7,15 +7,24 @@ import {
 } from '../../protocol/generated/create-topics.js'
 import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import { attempt, errorFields, KafkaError } from '../../protocol/kafka-error.js'
-import { type Input, ZERO_UUID } from '../../protocol/message-definition.js'
+import type { Input } from '../../protocol/message-definition.js'
 import type { Services } from '../../services.js'
+import { randomKafkaUuid } from '../../state/uuid.js'
 import { defineApi } from '../define-api.js'
 import { mapInSlices } from '../map-in-slices.js'
 import { distinct, repeated } from '../repeated.js'
 
 const USE_DEFAULT = -1
+const METADATA_LOG = '__cluster_metadata'
 /** Kafka's limit. Each topic's reply lists all of its configs, so it bounds the reply too. */
-const MAX_PARTITIONS_PER_REQUEST = 10_000
+export const MAX_PARTITIONS_PER_REQUEST = 10_000
+
+export function tooManyPartitions(): KafkaError {
+  return new KafkaError(
+    ErrorCode.POLICY_VIOLATION,
+    `One request may create ${MAX_PARTITIONS_PER_REQUEST} partitions at most`,
+  )
+}
 
 export const createTopics = defineApi(CreateTopics, {
   versions: [0, 7],
@@ -23,12 +32,7 @@ export const createTopics = defineApi(CreateTopics, {
 
   async handle({ topics, validateOnly }, services) {
     const total = topics.reduce((sum, topic) => sum + Math.max(1, topic.numPartitions, topic.assignments.length), 0)
-    if (total > MAX_PARTITIONS_PER_REQUEST) {
-      throw new KafkaError(
-        ErrorCode.POLICY_VIOLATION,
-        `One request may create ${MAX_PARTITIONS_PER_REQUEST} partitions at most`,
-      )
-    }
+    if (total > MAX_PARTITIONS_PER_REQUEST) throw tooManyPartitions()
     const duplicates = repeated(topics.map(({ name }) => name))
     const results = await mapInSlices(
       distinct(topics, ({ name }) => name),
@@ -48,13 +52,14 @@ export const createTopics = defineApi(CreateTopics, {
 })
 
 function create(wanted: Wanted, validateOnly: boolean, services: Services): Input<Result> {
+  if (wanted.name === METADATA_LOG) throw new KafkaError(ErrorCode.INVALID_REQUEST, `Kafka reserves ${METADATA_LOG}`)
   const request = { name: wanted.name, partitions: undefined, configs: wanted.configs }
   // Kafka finds fault with the name and the configs before the partitions.
   services.topics.plan({ ...request, partitions: 1 })
   const sized = { ...request, partitions: partitionCount(wanted, services) }
   const { partitions, configs } = services.topics.plan(sized)
   return {
-    topicId: validateOnly ? ZERO_UUID : services.topics.create(sized).id,
+    topicId: validateOnly ? randomKafkaUuid(services.random) : services.topics.create(sized).id,
     numPartitions: partitions,
     replicationFactor: 1,
     configs: describeTopicConfigs(configs, services.config),

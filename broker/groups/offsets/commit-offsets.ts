@@ -1,10 +1,14 @@
 import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import type { OffsetCommitRequestPartition } from '../../protocol/generated/offset-commit.js'
+import { KafkaError } from '../../protocol/kafka-error.js'
 import type { Claim } from '../classic/messages.js'
 import type { Decision } from '../decision.js'
 import type { CommittedOffsets } from './committed-offsets.js'
 
 type PartitionCommit = Omit<OffsetCommitRequestPartition, 'commitTimestamp'> & { readonly commitTimestamp?: bigint }
+
+/** Each offset is stored under its group's id, which may be 32 KiB long. */
+const MAX_KEY_TEXT = 16 * 1024 * 1024
 
 export interface CommitCommand extends Claim {
   /** Set for a commit in this producer's transaction. */
@@ -25,6 +29,8 @@ export function commitOffsets(offsets: CommittedOffsets, command: CommitCommand,
   const maxMetadataLength = config.number('offset.metadata.max.bytes')
   const expiresAtMs = command.retentionTimeMs === -1n ? undefined : nowMs + Number(command.retentionTimeMs)
 
+  // A partition that is named again and again is written once.
+  const latest = new Map<string, Parameters<CommittedOffsets['put']>[1]>()
   const commitOne = (topicId: string, request: PartitionCommit): number => {
     const metadata = request.committedMetadata ?? ''
     // Despite the setting's name, Kafka counts UTF-16 characters.
@@ -36,8 +42,13 @@ export function commitOffsets(offsets: CommittedOffsets, command: CommitCommand,
       committedAtMs: (request.commitTimestamp ?? -1n) === -1n ? nowMs : Number(request.commitTimestamp),
       expiresAtMs,
     }
-    offsets.put(command.groupId, { topicId, partition: request.partitionIndex, committed }, draft, command.producerId)
+    latest.set(`${topicId}/${request.partitionIndex}`, { topicId, partition: request.partitionIndex, committed })
     return ErrorCode.NONE
   }
-  return command.topics.map(({ topicId, partitions }) => partitions.map((request) => commitOne(topicId, request)))
+  const errorCodes = command.topics.map(({ topicId, partitions }) =>
+    partitions.map((request) => commitOne(topicId, request)),
+  )
+  if (latest.size * command.groupId.length > MAX_KEY_TEXT) throw new KafkaError(ErrorCode.INVALID_COMMIT_OFFSET_SIZE)
+  for (const offset of latest.values()) offsets.put(command.groupId, offset, draft, command.producerId)
+  return errorCodes
 }

@@ -109,6 +109,7 @@ test('CreatePartitions only adds', async () => {
     (await client.send(apis.CreatePartitions, 3, { topics: [{ name, count, assignments: null }], validateOnly }))
       .results[0].errorCode
   expect(await grow('t', 2)).toBe(ErrorCode.INVALID_PARTITIONS)
+  expect(await grow('t', 10_003)).toBe(ErrorCode.POLICY_VIOLATION)
   expect(await grow('missing', 3)).toBe(ErrorCode.UNKNOWN_TOPIC_OR_PARTITION)
   expect([await grow('t', 9, true), await grow('t', 3)]).toEqual([0, 0])
   expect((await client.produce('t', batchOf(['a']), { index: 2 })).error).toBe('NONE')
@@ -171,4 +172,20 @@ describe('DescribeConfigs', () => {
     expect(fromSchemaEntries((await describeConfigs(client, 2, 't')).configs)).toBeUndefined()
     expect(fromSchemaEntries((await describeConfigs(client, 2, 't', ['schema.files'])).configs)).toEqual(schemas)
   })
+})
+
+test('a long group id cannot multiply a small commit into a huge write', async () => {
+  const { client } = await testBroker({ topics: { t: { partitions: 1000 } } })
+  const commit = async (partitionIndexAt) => {
+    const partitions = Array.from({ length: 1000 }, (_, at) => ({
+      partitionIndex: partitionIndexAt(at),
+      committedOffset: at,
+    }))
+    const reply = await client.send(apis.OffsetCommit, 8, {
+      groupId: 'g'.repeat(32_000),
+      topics: [{ name: 't', partitions }],
+    })
+    return reply.topics[0].partitions[0].errorCode
+  }
+  expect([await commit(() => 0), await commit((at) => at)]).toEqual([0, ErrorCode.INVALID_COMMIT_OFFSET_SIZE])
 })

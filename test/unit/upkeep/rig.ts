@@ -72,9 +72,10 @@ export async function startRig(engine, configs = {}, settings = {}) {
     await supervisor.start()
     const handler = new Dispatcher(environment, supervisor)
     const address = { host: '127.0.0.1', port: 0 }
-    listener = new Listener({ address, nodeId: 1, index: 0, maxRequestBytes: 2 ** 24, handler, logger })
+    listener = new Listener({ address, index: 0, maxRequestBytes: 2 ** 24, logger })
     await listener.listen()
-    rig.client = withShortcuts(await connect(`127.0.0.1:${listener.localAddress.port}`))
+    listener.serve(1, handler)
+    rig.client = withShortcuts(await connect(`127.0.0.1:${listener.local.port}`))
   }
 
   async function stop() {

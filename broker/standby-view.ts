@@ -1,0 +1,27 @@
+import type { Store } from '../storage/store.js'
+import { buildServices, type Environment, type Services } from './services.js'
+import { Journal } from './state/journal.js'
+import { Snapshot } from './state/snapshot.js'
+
+/** What a standby needs in order to describe the cluster. */
+const FOLLOWED = /^(cluster|topic|broker-config|group-config)\//
+
+export function isFollowed(key: string): boolean {
+  return FOLLOWED.test(key)
+}
+
+/** State to read and never change, or undefined while the owner has yet to name the cluster. */
+export async function buildStandbyView(
+  environment: Environment,
+  store: Store,
+  metadata: Map<string, Uint8Array>,
+): Promise<Services | undefined> {
+  if (!metadata.has('cluster/identity')) return undefined
+  const view = await buildServices(
+    environment,
+    new Journal(store, () => {}),
+    new Snapshot({ metadata, logs: new Map() }),
+  )
+  view.close()
+  return view
+}
