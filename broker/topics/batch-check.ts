@@ -17,6 +17,13 @@ export interface BatchRules extends RecordRules {
   readonly maxInflatedBytes: number
 }
 
+/** The bytes are not the one batch, in the one format, that the request's version calls for. */
+export class MalformedRecordSet extends KafkaError {
+  constructor(reason: string) {
+    super(ErrorCode.INVALID_RECORD, reason)
+  }
+}
+
 /**
  * Checks what a producer sent for one partition and returns it as the topic stores it, in message format 2. Unless the
  * topic asks for another codec, that is the producer's own bytes, with the header's timestamp put right in place.
@@ -25,7 +32,7 @@ export function* checkBatch(records: Buffer | null, rules: BatchRules): Steps<Ch
   try {
     const bytes = records ?? Buffer.alloc(0)
     const length = entryLength(bytes, 0)
-    if (length === 0) refuse('The request holds no whole batch for this partition')
+    if (length === 0) throw new MalformedRecordSet('The request holds no whole batch for this partition')
     const isLegacy = bytes[layout.MAGIC_POSITION]! < 2
     const { batch, codec } = isLegacy ? yield* readLegacy(bytes, length, rules) : readBatch(bytes, length, rules)
     return yield* checkContents(batch, codec, rules)
@@ -48,7 +55,7 @@ interface Produced {
 }
 
 function readLegacy(messageSet: Buffer, firstLength: number, rules: BatchRules): Steps<Produced> {
-  if (!rules.allowsLegacy) refuse('From version 3 on, Produce takes only message format 2')
+  if (!rules.allowsLegacy) throw new MalformedRecordSet('From version 3 on, Produce takes only message format 2')
   assertFits(firstLength, rules)
   return upConvert(messageSet, rules.maxInflatedBytes)
 }
@@ -62,7 +69,8 @@ function readBatch(records: Buffer, length: number, rules: BatchRules): Produced
   if (codec === 'zstd' && !rules.allowsZstd) {
     throw new KafkaError(ErrorCode.UNSUPPORTED_COMPRESSION_TYPE, 'zstd needs Produce version 7 or later')
   }
-  if (entryLength(records, length) > 0) refuse('A request may hold only one batch for each partition')
+  if (entryLength(records, length) > 0)
+    throw new MalformedRecordSet('A request may hold only one batch for each partition')
   if (layout.baseOffsetOf(batch) !== 0) refuse(`A produced batch starts at offset 0, not ${layout.baseOffsetOf(batch)}`)
   assertFits(length, rules)
   verifyBatch(batch)

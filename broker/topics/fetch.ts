@@ -36,6 +36,8 @@ export interface Position {
   readonly offset: number
   readonly maxBytes: number
   readonly leaderEpoch: number
+  /** The leader epoch of the last record that the consumer has, or -1. */
+  readonly lastFetchedEpoch: number
 }
 
 export interface Fetched {
@@ -45,6 +47,8 @@ export interface Fetched {
   readonly lastStableOffset: number
   /** Where this consumer's view of the log ends: one of the two above. */
   readonly endOffset: number
+  /** Where that epoch ends, if the consumer claims to have read further. */
+  readonly divergence: { readonly epoch: number; readonly endOffset: number } | undefined
   batches: Uint8Array[]
   /** Whether a limit kept records out of this reply. */
   hasMore: boolean
@@ -58,8 +62,8 @@ export type FetchOutcome = Fetched | KafkaError
 export async function fetch(services: Services, positions: Position[], fetcher: Fetcher): Promise<FetchOutcome[]> {
   const outcomes = await readAll(services, positions, fetcher)
   const waitMs = Math.min(fetcher.maxWaitMs, services.config.number('odradek.fetch.max.wait.ms'))
-  if (waitMs <= 0 || positions.length === 0 || outcomes.some((outcome) => outcome instanceof KafkaError))
-    return outcomes
+  const isUrgent = outcomes.some((outcome) => outcome instanceof KafkaError || outcome.divergence)
+  if (waitMs <= 0 || positions.length === 0 || isUrgent) return outcomes
 
   const fetched = outcomes as Fetched[]
   // A partition with a backlog counts for all that was asked of it, although only whole batches came.
@@ -151,10 +155,14 @@ function locate({ topics, placement }: Services, position: Position, { route, re
   try {
     const topic = topics.require(position.topicName, position.topicId)
     const partition = requirePartition(topic, position.index)
-    assertLeader(placement.leaderOf(topic.id, position.index), route, position.leaderEpoch)
+    const leader = placement.leaderOf(topic.id, position.index)
+    assertLeader(leader, route, position.leaderEpoch)
     const { startOffset, highWatermark, lastStableOffset } = partition
-    if (position.offset < startOffset || position.offset > highWatermark)
+    const { offset, lastFetchedEpoch } = position
+    const isPastEnd = offset > highWatermark
+    if (offset < startOffset || lastFetchedEpoch > leader.epoch || (isPastEnd && lastFetchedEpoch < 0)) {
       throw new KafkaError(ErrorCode.OFFSET_OUT_OF_RANGE)
+    }
     const endOffset = partition.endOffsetFor(readCommitted)
     return {
       partition,
@@ -162,6 +170,7 @@ function locate({ topics, placement }: Services, position: Position, { route, re
       highWatermark,
       lastStableOffset,
       endOffset,
+      divergence: isPastEnd ? { epoch: lastFetchedEpoch, endOffset: highWatermark } : undefined,
       batches: [],
       hasMore: position.offset < endOffset,
       aborted: readCommitted ? [] : null,

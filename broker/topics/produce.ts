@@ -6,7 +6,7 @@ import { TRANSACTIONAL_FLAG } from '../protocol/records/batch-layout.js'
 import type { Services } from '../services.js'
 import { Draft } from '../state/draft.js'
 import type { WriteProtocol } from '../transactions/transaction-coordinator.js'
-import { checkBatch } from './batch-check.js'
+import { checkBatch, MalformedRecordSet } from './batch-check.js'
 import type { Appended, CheckedBatch, Partition } from './partition.js'
 import { RecordsRefused } from './record-rules.js'
 import { isInternalTopic } from './topic-name.js'
@@ -31,6 +31,7 @@ export interface Write {
   readonly topicId: string | undefined
   readonly index: number
   readonly records: Buffer | null
+  /** As in Kafka, a refusal tells where the log starts only if it is about the batch's records or sequence. */
   partition?: Partition
   outcome?: Appended | KafkaError
 }
@@ -38,6 +39,7 @@ export interface Write {
 interface Checked {
   readonly write: Write
   readonly topic: Topic
+  readonly partition: Partition
   readonly batch: CheckedBatch
 }
 
@@ -48,13 +50,16 @@ export async function produce(services: Services, writes: readonly Write[], prod
   services.journal.assertRoom()
   const draft = new Draft()
   const nowMs = services.clock.now()
-  for (const { write, topic, batch } of checked) {
+  for (const { write, topic, partition, batch } of checked) {
     try {
       // The topic may have been deleted during a pause.
       if (!services.topics.getById(topic.id)) throw new KafkaError(ErrorCode.UNKNOWN_TOPIC_OR_PARTITION)
-      if (batch.header.attributes & TRANSACTIONAL_FLAG) admit(services, draft, topic, write.partition!, batch, producer)
+      const isTransactional = (batch.header.attributes & TRANSACTIONAL_FLAG) !== 0
+      if (isTransactional) admit(services, draft, topic, partition, batch, producer)
+      write.partition = partition
+      if (isTransactional) assertStartsAtZero(partition, batch, producer)
       const leaderEpoch = services.placement.leaderOf(topic.id, write.index).epoch
-      write.outcome = write.partition!.append(draft, batch, { leaderEpoch, nowMs, settings: topic.settings })
+      write.outcome = partition.append(draft, batch, { leaderEpoch, nowMs, settings: topic.settings })
     } catch (error) {
       write.outcome = asRefusal(error)
     }
@@ -81,13 +86,21 @@ function admit(
   }
   const claim = { transactionalId, producerId: header.producerId, epoch: header.producerEpoch }
   transactions.admitWrite(draft, claim, { topicId: topic.id, index: partition.index }, producer)
-  // Under KIP-890 every transaction starts from sequence 0, so there is no expired state to excuse a gap.
+}
+
+/** Under KIP-890 every transaction starts from sequence 0, so there is no expired state to excuse a gap. */
+function assertStartsAtZero(partition: Partition, { header }: CheckedBatch, producer: Producer): void {
   if (producer.joinsByWriting && header.baseSequence !== 0 && !partition.producers.has(header.producerId)) {
     throw new KafkaError(
       ErrorCode.OUT_OF_ORDER_SEQUENCE_NUMBER,
       `A transaction starts from sequence 0, not ${header.baseSequence}`,
     )
   }
+}
+
+function isAboutRecords(error: KafkaError): boolean {
+  if (error instanceof MalformedRecordSet) return false
+  return error.errorCode === ErrorCode.INVALID_RECORD || error.errorCode === ErrorCode.INVALID_TIMESTAMP
 }
 
 function* checkAll(services: Services, writes: readonly Write[], producer: Producer): Steps<Checked[]> {
@@ -97,9 +110,10 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
   for (const write of writes) {
     if (write !== writes[0]) yield
     let topic: Topic
+    let partition: Partition
     try {
       topic = topics.require(write.topicName, write.topicId)
-      write.partition = requirePartition(topic, write.index)
+      partition = requirePartition(topic, write.index)
       assertLeader(placement.leaderOf(topic.id, write.index), producer.route, -1)
       if (isInternalTopic(topic.name)) {
         throw new KafkaError(ErrorCode.INVALID_TOPIC_EXCEPTION, `Clients may not write to ${topic.name}`)
@@ -120,9 +134,10 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
         allowsZstd: producer.allowsZstd,
         maxInflatedBytes: config.number('odradek.batch.max.decompressed.bytes'),
       })
-      checked.push({ write, topic, batch })
+      checked.push({ write, topic, partition, batch })
     } catch (error) {
       write.outcome = asRefusal(error)
+      if (isAboutRecords(write.outcome)) write.partition = partition
       if (error instanceof RecordsRefused) errorsLeft -= error.recordErrors.length
       schemas.reportRefusal(topic.name, write.index, producer.clientId, write.outcome)
     }

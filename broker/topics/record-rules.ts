@@ -44,7 +44,9 @@ export function* checkRecords(
 ): Steps<number> {
   const earliestMs = settings.logAppendTime ? Number.NEGATIVE_INFINITY : nowMs - settings.timestampBeforeMaxMs
   const latestMs = settings.logAppendTime ? Number.POSITIVE_INFINITY : nowMs + settings.timestampAfterMaxMs
-  const claimsAppendTime = (header.attributes & layout.LOG_APPEND_TIME_FLAG) !== 0
+  // Kafka lets the flag pass, and clears it, where the batch has a time that can stand as its CreateTime.
+  const hasCreateTime = !settings.logAppendTime && header.maxTimestamp !== layout.NO_TIMESTAMP
+  const claimsAppendTime = !hasCreateTime && (header.attributes & layout.LOG_APPEND_TIME_FLAG) !== 0
   const errors: RecordError[] = []
   let errorCode: number = ErrorCode.INVALID_RECORD
   let maxTimestamp = layout.NO_TIMESTAMP

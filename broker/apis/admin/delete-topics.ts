@@ -19,12 +19,20 @@ export const deleteTopics = defineApi(DeleteTopics, {
     }
     const targets = targetsOf(request)
     const duplicates = repeated(targets.map(keyOf))
-    const responses = await mapInSlices(distinct(targets, keyOf), (target) => {
+    // A topic that is given both by name and by id gets one refusal, which has both.
+    const ids = new Set(targets.flatMap(({ name, topicId }) => (name === null ? [topicId] : [])))
+    const byName = targets.flatMap(({ name, topicId }) => (topicId === ZERO_UUID && topics.get(name ?? '')) || [])
+    const givenTwice = new Map(byName.filter(({ id }) => ids.has(id)).map(({ name, id }) => [name, id]))
+    const skippedIds = new Set(givenTwice.values())
+    const answered = distinct(targets, keyOf).filter(({ name, topicId }) => name !== null || !skippedIds.has(topicId))
+    const responses = await mapInSlices(answered, (target) => {
+      const topicId = givenTwice.get(target.name ?? '')
+      if (topicId) return { ...target, topicId, ...errorFields(namedTwice()) }
       const outcome = attempt(() => {
         if ((target.name === null) === (target.topicId === ZERO_UUID)) {
           throw new KafkaError(ErrorCode.INVALID_REQUEST, 'Give a topic by its name or its id, one and not both')
         }
-        if (duplicates.has(keyOf(target))) throw new KafkaError(ErrorCode.INVALID_REQUEST, 'The topic is named twice')
+        if (duplicates.has(keyOf(target))) throw namedTwice()
         const topic = topics.require(target.name ?? '', target.name === null ? target.topicId : undefined)
         topics.delete(topic)
         return { name: topic.name, topicId: topic.id }
@@ -39,6 +47,10 @@ export const deleteTopics = defineApi(DeleteTopics, {
     responses: targetsOf(request).map((target) => ({ ...target, ...errorFields(error) })),
   }),
 })
+
+function namedTwice(): KafkaError {
+  return new KafkaError(ErrorCode.INVALID_REQUEST, 'The topic is named twice')
+}
 
 function targetsOf({ topics, topicNames }: DeleteTopicsRequest): Target[] {
   return [...topics, ...topicNames.map((name) => ({ name, topicId: ZERO_UUID }))]

@@ -62,8 +62,10 @@ function describeWanted(
     const topic = attempt(() =>
       byId.length > 0 ? services.topics.require('', topicId) : findOrCreate(name ?? '', services, request),
     )
-    if (topic instanceof KafkaError) return { errorCode: topic.errorCode, name: byId.length > 0 ? null : name, topicId }
-    return describe(topic, services, request)
+    if (!(topic instanceof KafkaError)) return describe(topic, services, request)
+    if (byId.length > 0) return { errorCode: topic.errorCode, name: null, topicId }
+    const topicAuthorizedOperations = authorizedOperations('topic', request.includeTopicAuthorizedOperations)
+    return { errorCode: topic.errorCode, name, topicAuthorizedOperations }
   })
 }
 

@@ -34,6 +34,7 @@ export const listOffsets = defineApi(ListOffsets, {
       for (const { partitionIndex } of partitions)
         if (!seen.add(name, partitionIndex)) duplicates.add(name, partitionIndex)
     }
+    const answered = new PartitionSet()
     const slice = new TimeSlice()
     const topics = []
     for (const { name, partitions: queries } of request.topics) {
@@ -41,6 +42,7 @@ export const listOffsets = defineApi(ListOffsets, {
       for (const query of queries) {
         if (slice.spent) await slice.pause()
         const { partitionIndex } = query
+        if (duplicates.has(name, partitionIndex) && !answered.add(name, partitionIndex)) continue
         try {
           if (duplicates.has(name, partitionIndex)) throw new KafkaError(ErrorCode.INVALID_REQUEST)
           const answer = call.version === 0 ? oldStyle : newStyle
@@ -102,6 +104,6 @@ async function oldStyle(services: Services, name: string, query: Query, call: Ca
   const all = start === end ? [end] : [end, start]
   if (timestamp === LATEST || timestamp >= services.clock.now())
     return { oldStyleOffsets: all.slice(0, Math.max(0, query.maxNumOffsets)) }
-  const startIsBefore = timestamp === EARLIEST || (timestamp >= 0 && (await at(timestamp)) === undefined)
+  const startIsBefore = timestamp === EARLIEST || ((await at(timestamp)) === undefined && start < end)
   return { oldStyleOffsets: startIsBefore && query.maxNumOffsets > 0 ? [start] : [] }
 }

@@ -116,7 +116,12 @@ describe('a bad batch is refused with offset -1, and nothing is stored', () => {
     ['an unknown format', () => batchOf(['a']).fill(3, 16, 17), 'CORRUPT_MESSAGE', 'format 3'],
     ['an old format', () => downConvert(batchOf(['a']), 1, 0), 'INVALID_RECORD', 'format 2'],
     ['bytes that do not inflate', () => withBody(Buffer.from('not gzip'), 'gzip'), 'INVALID_RECORD', 'gzip'],
-    ['a claim of LogAppendTime', () => edited(attributes(8)), 'INVALID_TIMESTAMP', 'LogAppendTime'],
+    [
+      'a claim of LogAppendTime with no time',
+      () => edited((batch) => attributes(8)(batch.fill(0xff, 27, 43))),
+      'INVALID_TIMESTAMP',
+      'LogAppendTime',
+    ],
     [
       'a time far ahead',
       () => batchOf([{ timestamp: Date.now() + 2 * 3600_000 }]),
