@@ -7,7 +7,11 @@ export default defineConfig({
   test: {
     projects: [
       {
-        test: { name: 'source', include: ['test/{unit,contract,simulation,clients}/**/*.test.ts'], ...timeouts },
+        test: {
+          name: 'source',
+          include: ['test/{unit,contract,simulation,clients,differential}/**/*.test.ts'],
+          ...timeouts,
+        },
       },
       { test: { name: 'process', include: ['test/process/**/*.test.ts'], globalSetup: built, ...timeouts } },
       {
