@@ -1,7 +1,7 @@
 export type SchemaFormat = 'json' | 'avro' | 'protobuf'
 export type Side = 'key' | 'value'
 
-export const FRAMINGS = ['auto', 'bare', 'avro-single', 'avro-container', 'prototube'] as const
+export const FRAMINGS = ['auto', 'bare', 'confluent', 'avro-single', 'avro-container', 'prototube'] as const
 export type Framing = (typeof FRAMINGS)[number]
 
 /** Schema text under the relative path it has, or would have, in a schema directory. */

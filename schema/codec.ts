@@ -23,6 +23,8 @@ export interface Codec {
   readonly frames: readonly Frame[]
   /** Present if the schema describes a string: checks the bytes as that string, with no quotes or length before it. */
   readonly checkPlainText?: Layout['check']
+  /** For Protobuf: any message of the schema's file, by its index there and then within each message around it. */
+  readonly messageAt?: (path: readonly number[]) => Layout | undefined
 }
 
 export interface SchemaDocument {

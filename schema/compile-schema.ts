@@ -14,10 +14,19 @@ const COMPILERS: Readonly<Record<SchemaFormat, () => Promise<Compiler>>> = {
 
 /** Compiles one schema from its text and named references. Throws a `SchemaError`. */
 export async function compileSchema(format: SchemaFormat, document: SchemaDocument): Promise<CompiledSchema> {
+  return (await loadCompiler(format))(document)
+}
+
+/** For code that must compile later without waiting. */
+export async function loadCompiler(format: SchemaFormat): Promise<Compiler> {
+  const compile = await COMPILERS[format]()
+  return (document) => guarded(compile, document)
+}
+
+function guarded(compile: Compiler, document: SchemaDocument): CompiledSchema {
   const { file, text } = document
   if (Buffer.byteLength(text) > MAX_SCHEMA_BYTES) throw schemaFault(file, undefined, SCHEMA_TOO_LARGE)
   if (text.trim() === '') throw schemaFault(file, 1, 'the file is empty')
-  const compile = await COMPILERS[format]()
   try {
     return compile(document)
   } catch (error) {

@@ -14,6 +14,10 @@ export class References {
     return this.texts.has(name)
   }
 
+  names(): Iterable<string> {
+    return this.texts.keys()
+  }
+
   /** The text of a file that exists, which is noted as used. */
   read(name: string): string {
     const text = this.texts.get(name) ?? { file: name, reason: 'does not exist' }

@@ -157,6 +157,12 @@ class JsonCompiler {
     }
     const named = candidates.find((name) => this.references.has(name))
     if (named !== undefined) return named
+    // A registry's reference is named by the text of the $ref itself, such as ../common/address.json.
+    for (const name of this.references.names()) {
+      const isWritten = ({ id, document }: Loaded): boolean =>
+        addressOf(name, id) === address && document.text.includes(name)
+      if (/^\.*\//.test(name) && [...this.byAddress.values()].some(isWritten)) return name
+    }
     for (const [file, text] of this.references.mentioning('id"')) {
       const root = JsonDocument.tryParse(file, text)?.root
       const id = isJsonObject(root) ? (root.$id ?? root.id) : undefined

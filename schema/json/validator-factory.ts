@@ -30,8 +30,10 @@ const metaValidators = new Map<Draft, Ajv>()
 /** Why `schema` is not a schema of that draft. It must not carry `$schema`. */
 export function metaSchemaErrors(draft: Draft, schema: object): readonly ErrorObject[] {
   const ajv = metaValidators.get(draft) ?? construct(draft, { validateFormats: false, code: { optimize: false } })
+  const isValid = ajv.validateSchema(schema)
+  // Only now, since a time limit may have cut the first use short and left the validator half built.
   metaValidators.set(draft, ajv)
-  return ajv.validateSchema(schema) ? [] : (ajv.errors ?? [])
+  return isValid ? [] : (ajv.errors ?? [])
 }
 
 /** An ajv for one schema, with its slow and inexact parts replaced. It calls `onReference` each time it follows one. */

@@ -3,7 +3,7 @@ import protobuf, { type INamespace, type IParserResult, type NamespaceBase, type
 import { messageOf } from '../../base/errors.js'
 import { requirePackage } from '../../base/require.js'
 import { lineAt } from '../../base/text.js'
-import type { Codec, CompiledSchema, SchemaDocument } from '../codec.js'
+import type { Codec, CompiledSchema, Layout, SchemaDocument } from '../codec.js'
 import type { References } from '../references.js'
 import { type SchemaError, schemaFault } from '../schema-error.js'
 import { messageLayout } from './message-json.js'
@@ -19,15 +19,30 @@ const BUNDLED = new Map([
   ['google/protobuf/api.proto', ['source_context', 'type']],
 ])
 
-export function compileProtobuf({ file, text, references, mayBeEnvelope }: SchemaDocument): CompiledSchema {
+/** A file with its imports loaded and its names resolved. */
+export interface ProtoFile {
+  readonly parsed: IParserResult
+  /** Its package, which other files may share. */
+  readonly scope: NamespaceBase
+  /** Its top-level messages, in order. */
+  readonly messages: readonly Type[]
+}
+
+export function loadProto({ file, text, references }: SchemaDocument): ProtoFile {
   const loader = new ProtoLoader(references)
   const parsed = loader.load(file, text)
   loader.resolve(file)
   const scope = parsed.package ? (loader.root.lookup(`.${parsed.package}`) as NamespaceBase) : loader.root
   const messages = scope.nestedArray.filter((item): item is Type => 'fields' in item && item.filename === file)
+  return { parsed, scope, messages }
+}
+
+export function compileProtobuf(document: SchemaDocument): CompiledSchema {
+  const { file, mayBeEnvelope } = document
+  const { parsed, scope, messages } = loadProto(document)
   const [key, value] = ['Key', 'Value'].map((name) => messages.find((message) => message.name === name))
   if (mayBeEnvelope && (key || value)) return { key: key && protobufCodec(key), value: value && protobufCodec(value) }
-  if (messages[0]) return { value: protobufCodec(messages[0]) }
+  if (messages[0]) return { value: { ...protobufCodec(messages[0]), messageAt: messageFinder(messages) } }
   const isDeclaration = scope.nestedArray.length > 0 || parsed.imports !== undefined
   if (!isDeclaration) throw schemaFault(file, 1, 'the file declares no message')
   return {}
@@ -36,6 +51,18 @@ export function compileProtobuf({ file, text, references, mayBeEnvelope }: Schem
 function protobufCodec(type: Type): Codec {
   const bare = messageLayout(type)
   return { format: 'protobuf', allowsNull: false, bare, frames: [prototubeFrame(bare)] }
+}
+
+function messageFinder(topLevel: readonly Type[]): Codec['messageAt'] {
+  const layouts = new Map<Type, Layout>()
+  return (path) => {
+    let type = topLevel[path[0]!]
+    for (let depth = 1; depth < path.length; depth++) {
+      type = type?.nestedArray.filter((item): item is Type => 'fields' in item)[path[depth]!]
+    }
+    if (type && !layouts.has(type)) layouts.set(type, messageLayout(type))
+    return type && layouts.get(type)
+  }
 }
 
 class ProtoLoader {
