@@ -5,6 +5,7 @@ import { defineBroker } from './flags/broker.js'
 import { defineCat } from './flags/cat.js'
 import { defineGroup } from './flags/group.js'
 import { defineRepair } from './flags/repair.js'
+import { defineSchema } from './flags/schema.js'
 import { defineTopic } from './flags/topic.js'
 import { examples } from './flags/values.js'
 import { guardOutput, note, OutputClosed } from './output.js'
@@ -50,6 +51,7 @@ function defineProgram(): Command {
   defineTopic(program)
   defineGroup(program)
   defineCat(program)
+  defineSchema(program)
   defineRepair(program)
   return program
 }

@@ -1,15 +1,20 @@
-import type { TopicSchemas } from '../../schema/catalog-types.js'
 import type { Cluster } from '../client/cluster.js'
 import { consume } from '../client/consumer.js'
+import { consumeInGroup } from '../client/group-consumer.js'
+import { type ResolvedSchemas, resolveSchemas, type SchemaLocation, writtenId } from '../client/topic-schemas.js'
+import { CommandError } from '../failure.js'
 import type { ConsumeFlags } from '../flags/cat.js'
 import { RecordFormat } from './record-format.js'
+import { SchemaLearner } from './schema-learner.js'
 import { checkPartitionFlag, readTopicRules } from './topic-rules.js'
 
 export interface ConsumeJob {
   readonly topic: string
   readonly flags: ConsumeFlags
   /** In place of the broker's. */
-  readonly schemas?: TopicSchemas | undefined
+  readonly location?: SchemaLocation | undefined
+  /** Makes a group's member commit and leave. */
+  readonly stop?: AbortSignal | undefined
   readonly write: (text: string) => Promise<void>
   readonly warn: (message: string) => void
 }
@@ -23,23 +28,34 @@ export async function consumeStream(cluster: Cluster, job: ConsumeJob): Promise<
     await write(isArray ? `${isEmpty ? '[' : ','}\n${lines.join(',\n')}` : `${lines.join('\n')}\n`)
     isEmpty = false
   }
+  if (job.stop?.aborted && !flags.follow) throw new CommandError('Stopped by a signal, before the end of the topic.')
   if (isArray) await write(isEmpty ? '[]\n' : '\n]\n')
 }
 
-async function* linesOf(cluster: Cluster, { topic, flags, schemas, warn }: ConsumeJob): AsyncGenerator<string[]> {
+async function* linesOf(cluster: Cluster, job: ConsumeJob): AsyncGenerator<string[]> {
+  const { topic, flags, location, warn } = job
   const all = (await cluster.topic(topic)).partitions.map(({ partitionIndex }) => partitionIndex)
   checkPartitionFlag(flags, topic, all.length)
-  const rules = await readTopicRules(cluster, topic)
-  const format = new RecordFormat(schemas ?? rules.schemas, rules.framing)
+  const { framing } = await readTopicRules(cluster, topic)
+  const resolve = (): Promise<ResolvedSchemas> => resolveSchemas(topic, { cluster, location })
+  const learner = new SchemaLearner(await resolve(), resolve)
+  const formatFor = (resolved: ResolvedSchemas): RecordFormat =>
+    new RecordFormat(resolved.schemas, framing, { idOf: (side) => writtenId(resolved, side, framing) })
+  let format = formatFor(learner.current)
+  const { from = 'earliest', follow = false, count, group } = flags
   const partitions = flags.partition === undefined ? all : [flags.partition]
-  const { from = 'earliest', follow = false } = flags
-  let left = flags.count ?? Number.POSITIVE_INFINITY
+  const options = { topic, partitions, from, follow, count, warn }
   let hasWarned = false
-  if (left === 0) return
+  if (count === 0) return
 
-  for await (const { partition, records } of consume(cluster, { topic, partitions, from, follow, warn })) {
+  const batches =
+    group === undefined
+      ? consume(cluster, { ...options, takesNewPartitions: flags.partition === undefined })
+      : consumeInGroup(cluster, group, options, job.stop)
+  for await (const { partition, records } of batches) {
+    if (await learner.learnFrom(records)) format = formatFor(learner.current)
     const origin = flags.metadata ? { topic, partition } : undefined
-    const lines = records.slice(0, left).map((record) =>
+    const lines = records.map((record) =>
       format.show(record, origin, (reason) => {
         if (hasWarned) return
         hasWarned = true
@@ -48,7 +64,5 @@ async function* linesOf(cluster: Cluster, { topic, flags, schemas, warn }: Consu
       }),
     )
     if (lines.length > 0) yield lines
-    left -= lines.length
-    if (left === 0) return
   }
 }

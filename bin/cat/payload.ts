@@ -5,6 +5,7 @@ import { printable } from '../../base/printable.js'
 import type { Framing, Side, SideSchema } from '../../schema/catalog-types.js'
 import { PayloadError } from '../../schema/schema-error.js'
 import { BadRecord } from './bad-record.js'
+import { CONFLUENT_HEADER_BYTES, confluentIdOf, framedText } from './confluent-header.js'
 import { onOneLine } from './json-text.js'
 
 const LONE_SURROGATE = /\p{Surrogate}/u
@@ -20,24 +21,48 @@ export interface Shown {
   readonly misfit?: string
 }
 
+export interface PayloadOptions {
+  /** Whether a payload that was decoded is encoded anew even where its exact bytes are given. */
+  readonly reframes?: boolean | undefined
+  /** The schema id to write, if payloads have the Confluent framing. */
+  readonly id?: number | undefined
+  /** If set, JSON that its schema refuses is reported here and stored anyway. */
+  readonly onInvalid?: ((reason: string) => void) | undefined
+}
+
 /** Turns the keys or the values of a topic into JSON, and back. */
 export class PayloadFormat {
   constructor(
     readonly side: Side,
     private readonly schema: SideSchema | undefined,
     private readonly framing: Framing,
-    private readonly reframes: boolean,
+    private readonly options: PayloadOptions,
   ) {}
 
   /** The bytes for a parsed `value`, whose source text `textOf` gives. Throws a `PayloadError` or a `BadRecord`. */
   store(value: unknown, textOf: () => string): Buffer | null {
+    const { schema, side, options } = this
+    try {
+      return this.storeValid(value, textOf)
+    } catch (error) {
+      if (!(error instanceof PayloadError) || !options.onInvalid) throw error
+      if (schema?.format !== 'json') {
+        throw new PayloadError(`${error.message}, so it cannot be encoded. To write other bytes, give ${side}Base64`)
+      }
+      options.onInvalid(error.message)
+      const isPlainKey = side === 'key' && typeof value === 'string' && options.id === undefined
+      return isPlainKey ? textBytes(value, side) : framedText(onOneLine(textOf()), options.id)
+    }
+  }
+
+  private storeValid(value: unknown, textOf: () => string): Buffer | null {
     const { schema, side, framing } = this
     if (value === null) return null
     if (!schema) return typeof value === 'string' ? textBytes(value, side) : Buffer.from(onOneLine(textOf()))
     if (schema.format !== 'json' || typeof value !== 'object') return schema.encode(value, framing)
     // Checking a key's bytes would let an object pass for plain text.
     if (side === 'key') schema.encode(value, framing)
-    const bytes = Buffer.from(onOneLine(textOf()))
+    const bytes = framedText(onOneLine(textOf()), this.options.id)
     const problem = schema.check(bytes, 0, bytes.length, framing)
     if (problem !== undefined) throw new PayloadError(problem)
     return bytes
@@ -53,7 +78,14 @@ export class PayloadFormat {
       if (!(error instanceof PayloadError)) throw error
       return { json: this.showPlain(bytes).json, isExact: false, misfit: error.message }
     }
-    if (this.schema.format === 'json' && typeof value === 'object' && value !== null) return this.showPlain(bytes)
+    if (this.schema.format === 'json' && typeof value === 'object' && value !== null) {
+      const id = confluentIdOf(bytes)
+      const shown = this.showPlain(id === undefined ? bytes : bytes.subarray(CONFLUENT_HEADER_BYTES))
+      // An older version may be in another format.
+      if (id === undefined || shown.json?.startsWith('"') === false) {
+        return { json: shown.json, isExact: shown.isExact && id === this.options.id }
+      }
+    }
     const json = printable(stringifyExactJson(value))
     return { json, isExact: this.storesAs(json, bytes) }
   }
@@ -61,7 +93,7 @@ export class PayloadFormat {
   /** Whether to store `bytes` rather than `value`: only if it is what `show` prints for them, and so is unedited. */
   keepsBytes(bytes: Buffer, value: unknown): boolean {
     const { json, misfit } = this.show(bytes)
-    if (this.reframes && this.schema && misfit === undefined) return false
+    if (this.options.reframes && this.schema && misfit === undefined) return false
     return json !== undefined && isDeepStrictEqual(parseExactJson(json), value)
   }
 
@@ -78,7 +110,7 @@ export class PayloadFormat {
 
   private storesAs(json: string, bytes: Buffer): boolean {
     try {
-      return this.store(parseExactJson(json), () => json)?.equals(bytes) ?? false
+      return this.storeValid(parseExactJson(json), () => json)?.equals(bytes) ?? false
     } catch (error) {
       if (error instanceof PayloadError) return false
       throw error

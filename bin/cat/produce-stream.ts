@@ -2,11 +2,11 @@ import type { Readable } from 'node:stream'
 import { realClock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
 import { realRandom } from '../../base/random.js'
-import type { TopicSchemas } from '../../schema/catalog-types.js'
 import { checkRecord } from '../../schema/record-check.js'
 import type { Cluster } from '../client/cluster.js'
 import { createPartitioner } from '../client/partitioner.js'
 import { type OutgoingRecord, Producer, RecordRefused } from '../client/producer.js'
+import { type ResolvedSchemas, resolveSchemas, type SchemaLocation, writtenId } from '../client/topic-schemas.js'
 import { CommandError, isExpected } from '../failure.js'
 import type { ProduceFlags } from '../flags/cat.js'
 import { counted } from '../output.js'
@@ -30,7 +30,10 @@ export interface ProduceJob {
   readonly input: Readable
   readonly flags: ProduceFlags
   /** In place of the broker's. */
-  readonly schemas?: TopicSchemas | undefined
+  readonly location?: SchemaLocation | undefined
+  readonly warn: (message: string) => void
+  /** Called after each chunk of input, with the number of records that are written. */
+  readonly onProgress?: (written: number) => void
 }
 
 /** Writes the input's records, and gives their number. It stops at a bad one, with all before it written. */
@@ -39,7 +42,10 @@ export async function produceStream(cluster: Cluster, job: ProduceJob): Promise<
   const { partitions } = await cluster.topic(topic, { create: true })
   checkPartitionFlag(flags, topic, partitions.length)
   const rules = await readTopicRules(cluster, topic)
-  const prepare = preparer(job, rules, partitions.length)
+  const resolved = await resolveSchemas(topic, { cluster, location: job.location, withHistory: true })
+  // The broker goes by its own schemas, whichever the records are encoded by.
+  const enforced = job.location ? await resolveSchemas(topic, { cluster }) : resolved
+  const prepare = preparer(job, { rules, resolved, enforced }, partitions.length)
   const producer = new Producer(cluster, {
     topic,
     acks: ACKS[flags.acks],
@@ -57,6 +63,7 @@ export async function produceStream(cluster: Cluster, job: ProduceJob): Promise<
           if (wait) await wait
         }
         producer.sendSoon()
+        job.onProgress?.(producer.written)
       }
     } finally {
       // If this throws, it is about an earlier record than any error above.
@@ -70,24 +77,36 @@ export async function produceStream(cluster: Cluster, job: ProduceJob): Promise<
 
 /** The broker judges each partition's batch alone, so only checking here can stop all partitions at the same record. */
 function preparer(
-  { topic, flags, schemas }: ProduceJob,
-  rules: TopicRules,
+  { topic, flags, warn }: ProduceJob,
+  { rules, resolved, enforced }: { rules: TopicRules; resolved: ResolvedSchemas; enforced: ResolvedSchemas },
   partitionCount: number,
 ): (item: Item, nowMs: number) => OutgoingRecord {
-  checkFramingFlag(flags.framing, schemas ?? rules.schemas)
+  checkFramingFlag(flags.framing, resolved)
   const framing = flags.framing ?? rules.framing
-  const format = new RecordFormat(schemas ?? rules.schemas, framing, flags.framing !== undefined)
+  let place = ''
+  let shouldWarn = rules.validation === 'warn'
+  const onInvalid = (reason: string): void => {
+    if (shouldWarn) warn(`${place}: ${reason}. Such records are written anyway, as schema.validation is warn.`)
+    shouldWarn = false
+  }
+  const format = new RecordFormat(resolved.schemas, framing, {
+    reframes: flags.framing !== undefined,
+    idOf: (side) => writtenId(resolved, side, framing),
+    onInvalid: rules.validation === 'enforce' ? undefined : onInvalid,
+  })
   const partitioner = createPartitioner(flags.partitioner ?? 'murmur2', partitionCount, realRandom)
   const extraHeaders = (flags.header ?? []).map(([key, value]) => ({ key, value }))
   let ordinal = 0
 
   return (item, nowMs) => {
-    const place = placeOf(item)
+    place = placeOf(item)
     try {
       const record = format.parse(item, flags.values)
-      const problem = problemWith(record, rules)
-      if (problem !== undefined) throw new BadRecord(problem)
       const { key, value, timestamp = nowMs } = record
+      if (key === null && rules.compacted) throw new BadRecord('key must not be null, as the topic is compacted')
+      const problem = rules.validation === 'enforce' || shouldWarn ? problemWith(record, enforced, rules) : undefined
+      if (problem !== undefined && rules.validation === 'enforce') throw new BadRecord(problem)
+      if (problem !== undefined) onInvalid(problem)
       const partition = flags.partition ?? (flags.partitioner ? undefined : record.partition) ?? partitioner(key)
       if (partition >= partitionCount) {
         const advice = 'Pass --partitioner murmur2 to choose partitions anew'
@@ -101,11 +120,14 @@ function preparer(
   }
 }
 
-function problemWith({ key, value }: ParsedRecord, rules: TopicRules): string | undefined {
-  if (key === null && rules.compacted) return 'key must not be null, as the topic is compacted'
-  if (!rules.schemas || !rules.isEnforced) return undefined
+function problemWith(
+  { key, value }: ParsedRecord,
+  { schemas }: ResolvedSchemas,
+  rules: TopicRules,
+): string | undefined {
+  if (!schemas) return undefined
   const bytes = Buffer.concat([key ?? NO_BYTES, value ?? NO_BYTES])
-  return checkRecord(rules.schemas, rules, bytes, 0, key?.length ?? -1, key?.length ?? 0, value?.length ?? -1)
+  return checkRecord(schemas, rules, bytes, 0, key?.length ?? -1, key?.length ?? 0, value?.length ?? -1)
 }
 
 /** Only a guess, since the broker goes by its own clock. */

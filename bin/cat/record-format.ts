@@ -1,13 +1,13 @@
 import { isJsonObject, JsonSyntaxError, parseExactJson } from '../../base/exact-json.js'
 import type { DecodedRecord } from '../../broker/protocol/records/decode-batch.js'
 import type { RecordHeader } from '../../broker/protocol/records/record-cursor.js'
-import type { Framing, TopicSchemas } from '../../schema/catalog-types.js'
+import type { Framing, Side, TopicSchemas } from '../../schema/catalog-types.js'
 import { PayloadError } from '../../schema/schema-error.js'
 import { BadRecord } from './bad-record.js'
 import { readHeaders, refuseUnknownFields, showHeaders } from './headers.js'
 import type { Item } from './item-splitter.js'
 import { memberText } from './json-text.js'
-import { base64Bytes, PayloadFormat } from './payload.js'
+import { base64Bytes, PayloadFormat, type PayloadOptions } from './payload.js'
 import { parseTime } from './time.js'
 
 /** `topic` and `offset` say where a record was read, and have no bearing on where it is written. */
@@ -27,15 +27,18 @@ export interface Origin {
   readonly partition: number
 }
 
+export interface FormatOptions extends Omit<PayloadOptions, 'id'> {
+  readonly idOf?: (side: Side) => number | undefined
+}
+
 /** The JSON form of a record. Whatever `show` prints, `parse` turns back into the same bytes. */
 export class RecordFormat {
   private readonly key: PayloadFormat
   private readonly value: PayloadFormat
 
-  /** With `reframes`, a payload that was decoded is encoded anew even where its exact bytes are given. */
-  constructor(schemas: Pick<TopicSchemas, 'key' | 'value'> | undefined, framing: Framing, reframes = false) {
-    this.key = new PayloadFormat('key', schemas?.key, framing, reframes)
-    this.value = new PayloadFormat('value', schemas?.value, framing, reframes)
+  constructor(schemas: Pick<TopicSchemas, 'key' | 'value'> | undefined, framing: Framing, options: FormatOptions = {}) {
+    this.key = new PayloadFormat('key', schemas?.key, framing, { ...options, id: options.idOf?.('key') })
+    this.value = new PayloadFormat('value', schemas?.value, framing, { ...options, id: options.idOf?.('value') })
   }
 
   /** One line of JSON. With an `origin` it has the record's metadata too. */

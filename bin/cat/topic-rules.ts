@@ -1,22 +1,13 @@
 import { UsageError } from '../../base/errors.js'
-import { silentLogger } from '../../base/logger.js'
-import { fromSchemaEntries, SCHEMA_FILES_CONFIG } from '../../broker/config/schema-entries.js'
-import { ErrorCode } from '../../broker/protocol/generated/error-codes.js'
-import { KafkaError } from '../../broker/protocol/kafka-error.js'
-import {
-  FRAMINGS,
-  type Framing,
-  type InlineSchemas,
-  type SchemaCatalog,
-  type TopicSchemas,
-} from '../../schema/catalog-types.js'
-import { topicConfigs } from '../client/admin.js'
+import { FRAMINGS, type Framing } from '../../schema/catalog-types.js'
+import { readableConfigs } from '../client/admin.js'
 import type { Cluster } from '../client/cluster.js'
+import { type ResolvedSchemas, SIDES, writtenId } from '../client/topic-schemas.js'
 import { CommandError } from '../failure.js'
 import type { CatFlags } from '../flags/cat.js'
 import { counted } from '../output.js'
-import { blame, locationOf, type Settings } from '../settings/settings.js'
 
+const VALIDATIONS = ['enforce', 'warn', 'off'] as const
 const DEFAULTS = {
   'cleanup.policy': 'delete',
   'max.message.bytes': '1048588',
@@ -29,8 +20,7 @@ const DEFAULTS = {
 
 /** What the broker asks of a topic's records. */
 export interface TopicRules {
-  readonly schemas: TopicSchemas | undefined
-  readonly isEnforced: boolean
+  readonly validation: (typeof VALIDATIONS)[number]
   readonly framing: Framing
   readonly compacted: boolean
   readonly maxBatchBytes: number
@@ -40,39 +30,19 @@ export interface TopicRules {
 }
 
 export async function readTopicRules(cluster: Cluster, topic: string): Promise<TopicRules> {
-  const entries = await topicConfigs(cluster, topic, [...Object.keys(DEFAULTS), SCHEMA_FILES_CONFIG]).catch((error) => {
-    // Leave to read or write a topic does not include leave to read its configs.
-    if (error instanceof KafkaError && error.errorCode === ErrorCode.TOPIC_AUTHORIZATION_FAILED) return []
-    throw error
-  })
+  const entries = await readableConfigs(cluster, topic, Object.keys(DEFAULTS))
   const config = (name: keyof typeof DEFAULTS): string =>
     entries.find((entry) => entry.name === name)?.value ?? DEFAULTS[name]
   const window = (name: keyof typeof DEFAULTS): number =>
     config('message.timestamp.type') === 'CreateTime' ? Number(config(name)) : Number.POSITIVE_INFINITY
-  const files = fromSchemaEntries(entries)
-  const catalog =
-    files && (await compile(files).catch((error) => Promise.reject(blame(error, { source: 'the broker' }))))
   return {
-    schemas: catalog?.forTopic(topic),
-    isEnforced: config('schema.validation') === 'enforce',
+    validation: VALIDATIONS.find((mode) => mode === config('schema.validation')) ?? 'enforce',
     framing: FRAMINGS.find((framing) => framing === config('schema.framing')) ?? 'auto',
     compacted: config('cleanup.policy').includes('compact'),
     maxBatchBytes: Number(config('max.message.bytes')),
     beforeMaxMs: window('message.timestamp.before.max.ms'),
     afterMaxMs: window('message.timestamp.after.max.ms'),
   }
-}
-
-/** The topic's schemas in the directory that the user names, which take the place of the broker's. */
-export async function localSchemas(
-  flags: CatFlags,
-  settings: Settings,
-  topic: string,
-): Promise<TopicSchemas | undefined> {
-  const setting = settings.get('--schemas', flags.schemas, 'SCHEMA_REGISTRY')
-  if (!setting) return undefined
-  const catalog = await compile(locationOf(setting)).catch((error) => Promise.reject(blame(error, setting)))
-  return catalog.forTopic(topic)
 }
 
 export function describeMissingPartition(topic: string, partition: number, count: number): string {
@@ -85,14 +55,15 @@ export function checkPartitionFlag({ partition }: CatFlags, topic: string, count
 }
 
 /** A framing that no side of the topic has would be ignored without a word. */
-export function checkFramingFlag(framing: Framing | undefined, schemas: TopicSchemas | undefined): void {
+export function checkFramingFlag(framing: Framing | undefined, resolved: ResolvedSchemas): void {
   if (framing === undefined || framing === 'auto' || framing === 'bare') return
+  const { schemas } = resolved
+  if (framing === 'confluent') {
+    const sides = SIDES.filter((side) => schemas?.[side])
+    if (sides.length > 0 && sides.every((side) => writtenId(resolved, side, framing) !== undefined)) return
+    throw new UsageError('--framing confluent needs a schema with an id. Register one, or pass --schema-registry URL.')
+  }
   const format = framing === 'prototube' ? 'protobuf' : 'avro'
   if (schemas?.key?.format === format || schemas?.value?.format === format) return
   throw new UsageError(`--framing ${framing} needs a topic with a schema in ${format}.`)
-}
-
-async function compile(location: string | InlineSchemas): Promise<SchemaCatalog> {
-  const { openCatalog } = await import('../../schema/catalog.js')
-  return openCatalog(location, { logger: silentLogger })
 }

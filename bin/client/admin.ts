@@ -4,7 +4,9 @@ import {
   type DescribeConfigsResponseDescribeConfigsResourceResult as ConfigEntry,
   DescribeConfigs,
 } from '../../broker/protocol/generated/describe-configs.js'
+import { ErrorCode } from '../../broker/protocol/generated/error-codes.js'
 import { ListOffsets } from '../../broker/protocol/generated/list-offsets.js'
+import { KafkaError } from '../../broker/protocol/kafka-error.js'
 import type { Cluster } from './cluster.js'
 import { accepted } from './errors.js'
 
@@ -55,6 +57,14 @@ export function topicConfigs(cluster: Cluster, topic: string, names: readonly st
   return cluster.retrying(async () => {
     const { results } = await cluster.sendToAny(DESCRIBE_CONFIGS, { resources })
     return accepted(results[0], `read the configs of "${topic}"`).configs
+  })
+}
+
+/** Leave to read or write a topic does not include leave to read its configs, so that refusal gives none. */
+export function readableConfigs(cluster: Cluster, topic: string, names: readonly string[]): Promise<ConfigEntry[]> {
+  return topicConfigs(cluster, topic, names).catch((error) => {
+    if (error instanceof KafkaError && error.errorCode === ErrorCode.TOPIC_AUTHORIZATION_FAILED) return []
+    throw error
   })
 }
 

@@ -18,9 +18,20 @@ export interface Timeouts extends ConnectionTimeouts {
   readonly retryMs: number
   /** How long a topic that was asked for may take to appear. A broker that creates none gives no other sign. */
   readonly creationMs: number
+  /** How often a group's member sends a heartbeat and commits. */
+  readonly heartbeatMs: number
+  /** How often a reader looks for added partitions. */
+  readonly refreshMs: number
 }
 
-const TIMEOUTS: Timeouts = { connectMs: 4000, silenceMs: 10_000, retryMs: 10_000, creationMs: 3000 }
+const TIMEOUTS: Timeouts = {
+  connectMs: 4000,
+  silenceMs: 10_000,
+  retryMs: 10_000,
+  creationMs: 3000,
+  heartbeatMs: 1000,
+  refreshMs: 2000,
+}
 const FIRST_BACKOFF_MS = 20
 const LONGEST_BACKOFF_MS = 500
 const FIND_COORDINATOR = { api: FindCoordinator, versions: [0, 3] } as const
@@ -45,6 +56,11 @@ export class Cluster {
   /** Tries each address once: a wrong one is the likeliest fault, and should be reported at once. */
   async connect(): Promise<void> {
     await this.metadata([])
+  }
+
+  /** The same cluster over other connections, which are closed separately. */
+  fork(): Cluster {
+    return new Cluster([...(this.contact ? [this.contact] : []), ...this.bootstrap], this.timeouts)
   }
 
   close(): void {

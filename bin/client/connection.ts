@@ -23,6 +23,8 @@ const REASONS: Readonly<Record<string, string>> = {
 export interface Call<Request, Response> {
   readonly api: Api<Request, Response>
   readonly versions: Versions
+  /** How long the broker may rightly hold back its reply, on top of `silenceMs`. */
+  readonly waitMs?: number
 }
 
 export interface ConnectionTimeouts {
@@ -37,7 +39,7 @@ export class Connection {
   private readonly name: string
   private readonly socket: Socket
   private readonly frames = new FrameQueue(MAX_REPLY_BYTES, 'the largest reply that this command reads')
-  private readonly waiting: { resolve(frame: Buffer): void; reject(error: Error): void }[] = []
+  private readonly waiting: { waitMs: number; resolve(frame: Buffer): void; reject(error: Error): void }[] = []
   private offered: Promise<Map<number, Versions>> | undefined
   private nextCorrelationId = 0
   private silence: Timer | undefined
@@ -59,7 +61,7 @@ export class Connection {
   }
 
   async send<Request, Response>(call: Call<Request, Response>, body: Input<Request>): Promise<Response> {
-    return this.exchange(call.api, await this.versionFor(call), body)
+    return this.exchange(call.api, await this.versionFor(call), body, call.waitMs)
   }
 
   /** For a request that gets no reply. Resolves once the broker has read it, so that none pile up or are cut off. */
@@ -105,10 +107,11 @@ export class Connection {
     api: Api<Request, Response>,
     version: number,
     body: Input<Request>,
+    waitMs = 0,
   ): Promise<Response> {
     const sentId = this.write(api, version, body)
     const frame = await new Promise<Buffer>((resolve, reject) => {
-      if (this.waiting.push({ resolve, reject }) === 1) this.watchSilence()
+      if (this.waiting.push({ waitMs, resolve, reject }) === 1) this.watchSilence()
     })
     try {
       const reply = readResponse(new Reader(frame), api, version)
@@ -146,7 +149,7 @@ export class Connection {
   private watchSilence(): void {
     this.silence?.cancel()
     if (this.waiting.length === 0) return
-    const { silenceMs } = this.timeouts
+    const silenceMs = this.timeouts.silenceMs + this.waiting[0]!.waitMs
     this.silence = realClock.setTimer(silenceMs, () => this.fail(`no answer within ${silenceMs / 1000} s.`))
   }
 

@@ -1,3 +1,4 @@
+import { realClock, sleep } from '../../base/clock.js'
 import { ErrorCode } from '../../broker/protocol/generated/error-codes.js'
 import { Fetch, type FetchResponsePartitionData } from '../../broker/protocol/generated/fetch.js'
 import type { DecodedRecord } from '../../broker/protocol/records/decode-batch.js'
@@ -11,6 +12,7 @@ const FETCH = { api: Fetch, versions: [4, 12] } as const
 const PARTITION_MAX_BYTES = 1024 * 1024
 const REPLY_MAX_BYTES = 8 * 1024 * 1024
 const MAX_WAIT_MS = 500
+const UNASSIGNED_WAIT_MS = 100
 
 export type Start = 'earliest' | 'latest' | { readonly offset: number } | { readonly timestamp: number }
 
@@ -20,12 +22,22 @@ export interface ConsumeOptions {
   readonly from: Start
   /** Whether to wait for more records at the end. */
   readonly follow: boolean
+  /** Whether following extends to partitions that are added. `partitions` must then be all that there are. */
+  readonly takesNewPartitions?: boolean
+  /** By partition, where to start in place of `from`. */
+  readonly resume?: ReadonlyMap<number, number | 'earliest'>
+  /** The most records to give, 1 or more. */
+  readonly count?: number | undefined
+  /** Asked between batches and between fetches. */
+  readonly isOver?: () => boolean
   readonly warn: (message: string) => void
 }
 
 export interface Consumed {
   readonly partition: number
   readonly records: readonly DecodedRecord[]
+  /** The offset to go on from after these records. */
+  readonly next: number
 }
 
 interface Cursor {
@@ -38,14 +50,33 @@ interface Cursor {
 
 /** Committed records, a batch at a time. Without `follow`, one partition after another, each to its present end. */
 export async function* consume(cluster: Cluster, options: ConsumeOptions): AsyncGenerator<Consumed> {
+  let left = options.count ?? Number.POSITIVE_INFINITY
+  for await (const consumed of readAll(cluster, options)) {
+    const { partition, records } = consumed
+    if (options.isOver?.()) return
+    yield records.length > left ? { partition, records: records.slice(0, left), next: records[left]!.offset } : consumed
+    left -= records.length
+    if (left <= 0) return
+  }
+}
+
+async function* readAll(cluster: Cluster, options: ConsumeOptions): AsyncGenerator<Consumed> {
   const cursors = await openCursors(cluster, options)
+  // A group must remember where `latest` was, even if no record comes.
+  for (const { partition, position } of cursors) yield { partition, records: [], next: position }
   for (const cursor of options.follow ? [] : cursors) {
     while (cursor.position < cursor.end) yield* readOnce(cluster, options, [cursor], MAX_WAIT_MS)
   }
-  for (let isIdle = false; options.follow; ) {
+  let refreshedAtMs = realClock.now()
+  for (let isIdle = false; options.follow && !options.isOver?.(); ) {
+    if (options.takesNewPartitions && realClock.now() - refreshedAtMs >= cluster.timeouts.refreshMs) {
+      cursors.push(...(await openAdded(cluster, options, cursors.length)))
+      refreshedAtMs = realClock.now()
+    }
+    if (cursors.length === 0) await sleep(UNASSIGNED_WAIT_MS)
     // A quiet broker must not hold up a busy one, nor a full reply always leave out the same partitions.
     const maxWaitMs: number = isIdle ? MAX_WAIT_MS : 0
-    cursors.push(cursors.shift()!)
+    cursors.push(...cursors.splice(0, 1))
     isIdle = true
     for await (const consumed of readOnce(cluster, options, cursors, maxWaitMs)) {
       isIdle = false
@@ -54,15 +85,28 @@ export async function* consume(cluster: Cluster, options: ConsumeOptions): Async
   }
 }
 
-async function openCursors(cluster: Cluster, { topic, partitions, from, follow }: ConsumeOptions): Promise<Cursor[]> {
+/** All that is in an added partition is new, wherever the others were started. */
+async function openAdded(cluster: Cluster, options: ConsumeOptions, knownCount: number): Promise<Cursor[]> {
+  const added = (await cluster.topic(options.topic)).partitions.slice(knownCount)
+  const partitions = added.map(({ partitionIndex }) => partitionIndex)
+  return openCursors(cluster, { ...options, partitions, from: 'earliest' })
+}
+
+async function openCursors(cluster: Cluster, options: ConsumeOptions): Promise<Cursor[]> {
+  const { topic, partitions, from, follow, resume } = options
   const ends = await listOffsets(cluster, topic, partitions, LATEST)
   const time = typeof from === 'object' && 'timestamp' in from ? from.timestamp : EARLIEST
   const starts = from === 'latest' ? ends : await listOffsets(cluster, topic, partitions, time)
+  const fresh = partitions.filter((partition) => resume?.get(partition) === 'earliest')
+  const earliest = await listOffsets(cluster, topic, fresh, EARLIEST)
   return partitions.map((partition) => {
-    const end = ends.get(partition)!
+    const last = ends.get(partition)!
+    const end = follow ? Number.POSITIVE_INFINITY : last
+    const resumed = earliest.get(partition) ?? resume?.get(partition)
+    if (typeof resumed === 'number') return { partition, first: resumed, position: resumed, end }
     const start = starts.get(partition)!
-    const first = Math.max(start < 0 ? end : start, typeof from === 'object' && 'offset' in from ? from.offset : 0)
-    return { partition, first, position: Math.min(first, end), end: follow ? Number.POSITIVE_INFINITY : end }
+    const first = Math.max(start < 0 ? last : start, typeof from === 'object' && 'offset' in from ? from.offset : 0)
+    return { partition, first, position: Math.min(first, last), end }
   })
 }
 
@@ -82,7 +126,7 @@ async function* readOnce(
       const from = Math.max(cursor.position, cursor.first)
       const records = batch.records.filter(({ offset }) => offset >= from && offset < cursor.end)
       cursor.position = Math.max(cursor.position, batch.lastOffset + 1)
-      yield { partition: cursor.partition, records }
+      yield { partition: cursor.partition, records, next: Math.min(cursor.position, Math.max(before, cursor.end)) }
     }
     if (options.follow || cursor.position > before) continue
     if (answer.records?.length) throw new CommandError(`The broker sends no whole batch for offset ${before}.`)

@@ -6,7 +6,7 @@ import { accepted } from './errors.js'
 import { groupIsActive } from './groups.js'
 
 const OFFSET_FETCH = { api: OffsetFetch, versions: [2, 7] } as const
-const OFFSET_COMMIT = { api: OffsetCommit, versions: [2, 9] } as const
+export const OFFSET_COMMIT = { api: OffsetCommit, versions: [2, 9] } as const
 
 /** By topic, then by partition. */
 export type Offsets = Map<string, Map<number, number>>

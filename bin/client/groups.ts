@@ -113,7 +113,7 @@ async function findClassicGroup(coordinator: Connection, name: string): Promise<
 }
 
 /** The bytes are whatever the group's leader wrote: none before the first assignment, and perhaps not a consumer's. */
-function readAssignment(bytes: Buffer): Member['assignment'] {
+export function readAssignment(bytes: Buffer): Member['assignment'] {
   try {
     // After the version, every version has the same fields.
     return readMessage(new Reader(bytes.subarray(2)), ConsumerProtocolAssignment, 0).assignedPartitions

@@ -1,6 +1,6 @@
 import { UsageError } from '../../base/errors.js'
 import { consumeStream } from '../cat/consume-stream.js'
-import { localSchemas } from '../cat/topic-rules.js'
+import { schemaLocation } from '../client/topic-schemas.js'
 import { CommandError } from '../failure.js'
 import type { ConsumeFlags } from '../flags/cat.js'
 import { note, write } from '../output.js'
@@ -11,16 +11,17 @@ import { stopSignal } from '../signals.js'
 export async function catConsume(topic: string, flags: ConsumeFlags): Promise<void> {
   if (flags.follow && flags.format === 'json') throw new UsageError('--follow prints JSON Lines, not --format json.')
   const settings = new Settings()
-  const schemas = await localSchemas(flags, settings, topic)
+  const location = schemaLocation(flags, settings)
   const warn = (message: string): void => note(`warning: ${message}`)
   await withCluster(flags, settings, async (cluster) => {
     // A signal is how following is meant to end. It cuts any other run short, which must not look like success.
-    const stop = flags.follow ? stopSignal() : undefined
-    stop?.addEventListener('abort', () => cluster.close())
+    const stop = flags.follow || flags.group !== undefined ? stopSignal() : undefined
+    // A group's member still needs its connections, to commit and to leave.
+    if (flags.group === undefined) stop?.addEventListener('abort', () => cluster.close())
     try {
-      await consumeStream(cluster, { topic, flags, schemas, write, warn })
+      await consumeStream(cluster, { topic, flags, location, stop, write, warn })
     } catch (error) {
-      if (!(stop?.aborted && error instanceof CommandError)) throw error
+      if (!(stop?.aborted && flags.group === undefined && error instanceof CommandError)) throw error
     }
   })
 }

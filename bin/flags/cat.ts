@@ -1,4 +1,4 @@
-import { type Command, Option } from 'commander'
+import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { Codec } from '../../broker/protocol/compression/codecs.js'
 import { FRAMINGS, type Framing } from '../../schema/catalog-types.js'
 import type { Start } from '../client/consumer.js'
@@ -30,6 +30,7 @@ export interface ConsumeFlags extends CatFlags {
   readonly metadata?: boolean
   readonly from?: Start
   readonly count?: number
+  readonly group?: string
 }
 
 export function defineCat(program: Command): void {
@@ -76,10 +77,16 @@ export function defineCat(program: Command): void {
       position,
     )
     .option('--count <number>', 'stop after this many records', wholeNumber(0, Number.MAX_SAFE_INTEGER))
+    .addOption(
+      new Option('-g, --group <name>', 'read as a member of this group, and commit what is printed')
+        .argParser(groupName)
+        .conflicts('partition'),
+    )
     .addHelpText(
       'after',
       examples(
         'odradek cat consume person',
+        'odradek cat consume orders --group audit --count 100',
         'odradek cat consume events --follow --from latest',
         'odradek cat consume orders --metadata | odradek cat produce orders --broker other:9092',
       ),
@@ -89,9 +96,15 @@ export function defineCat(program: Command): void {
     })
 }
 
+function groupName(text: string): string {
+  if (text === '' || Buffer.byteLength(text) > 32_767)
+    throw new InvalidArgumentError('It must be 1 to 32767 bytes long.')
+  return text
+}
+
 function catCommand(cat: Command, usage: string, description: string): Command {
   return clientCommand(cat, usage, description).option(
-    '--schema-registry, --schemas <dir>',
-    "a directory of schema files (env: SCHEMA_REGISTRY; default: the broker's schemas)",
+    '--schema-registry, --schemas <location>',
+    "a directory, s3://bucket/prefix or a registry's URL (env: SCHEMA_REGISTRY; default: the broker's schemas)",
   )
 }

@@ -7,15 +7,16 @@ import { parseListenerUrl } from '../../../broker/network/listener-url.js'
 import { startBroker } from '../../../broker/start-broker.js'
 
 /** `cat produce` and `cat consume` on the topic "t", without a process. */
-export async function catAt(bootstrap: string, timeouts = {}) {
+export async function catAt(bootstrap: string, timeouts = {}, location = undefined) {
   const cluster = new Cluster([parseListenerUrl(bootstrap, 'The broker')], timeouts)
   onTestFinished(() => cluster.close())
   await cluster.connect()
   const warnings: string[] = []
+  const job = { topic: 't', location, warn: (message: string) => warnings.push(message) }
 
   function produce(source, flags = {}) {
     const input = source instanceof Readable ? source : Readable.from([Buffer.from(source)])
-    return produceStream(cluster, { topic: 't', input, flags: { acks: 'all', compression: 'none', ...flags } })
+    return produceStream(cluster, { ...job, input, flags: { acks: 'all', compression: 'none', ...flags } })
   }
 
   async function consume(flags = {}) {
@@ -23,13 +24,28 @@ export async function catAt(bootstrap: string, timeouts = {}) {
     const write = async (more: string) => {
       text += more
     }
-    await consumeStream(cluster, { topic: 't', flags, write, warn: (message) => warnings.push(message) })
+    await consumeStream(cluster, { ...job, flags, write })
     return text
+  }
+
+  /** Follows in the background, gathering records in `seen`. */
+  function follow(flags = {}) {
+    const seen = []
+    const controller = new AbortController()
+    const write = async (text: string) => {
+      for (const line of text.trim().split('\n')) seen.push(JSON.parse(line))
+    }
+    const done = consumeStream(cluster, { ...job, flags: { follow: true, ...flags }, write, stop: controller.signal })
+    function stop() {
+      controller.abort()
+      return done
+    }
+    return { seen, done, stop }
   }
 
   const records = async (flags = {}) => JSON.parse(await consume(flags))
   const values = async (flags = {}) => (await records(flags)).map(({ value }) => value)
-  return { cluster, bootstrap, warnings, produce, consume, records, values }
+  return { cluster, bootstrap, warnings, produce, consume, follow, records, values }
 }
 
 export async function catWithBroker(options = {}) {
