@@ -1,5 +1,13 @@
 import { defineConfig } from 'vitest/config'
 
+// With these the AWS SDK never looks for credentials, a region or a server beyond this machine.
+const env = {
+  AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_ACCESS_KEY_ID: 'test-key',
+  AWS_SECRET_ACCESS_KEY: 'test-secret',
+  AWS_REGION: 'us-east-1',
+  AWS_ENDPOINT_URL: 'http://127.0.0.1:1',
+}
 const timeouts = { testTimeout: 30_000, hookTimeout: 60_000 }
 const built = ['test/support/build-cli.ts']
 
@@ -9,14 +17,16 @@ export default defineConfig({
       {
         test: {
           name: 'source',
+          env,
           include: ['test/{unit,contract,simulation,clients,differential}/**/*.test.ts'],
           ...timeouts,
         },
       },
-      { test: { name: 'process', include: ['test/process/**/*.test.ts'], globalSetup: built, ...timeouts } },
+      { test: { name: 'process', env, include: ['test/process/**/*.test.ts'], globalSetup: built, ...timeouts } },
       {
         test: {
           name: 'interop',
+          env,
           include: ['test/interop/**/*.test.ts'],
           globalSetup: built,
           testTimeout: 180_000,

@@ -4,7 +4,7 @@
  * - `locked`: another process owns the store. Stop it, or choose another store.
  * - `full`: there is no room. Free some, open the store again and retry.
  * - `unavailable`: the medium failed, or the store is not open. Open it again and retry.
- * - `damaged`: stored data fails its checks. Retrying will not help; `odradek repair` may.
+ * - `damaged`: stored data fails its checks. Retrying will not help; for a directory, `odradek repair` may.
  * - `unsupported`: this release or machine cannot use the store, such as one in a newer format. Nothing was touched.
  */
 export type StorageErrorKind = 'locked' | 'full' | 'unavailable' | 'damaged' | 'unsupported'

@@ -1,8 +1,10 @@
 import { resolve } from 'node:path'
 import { UsageError } from '../base/errors.js'
 import { suggestion } from '../base/nearest.js'
+import { type Environment, parseS3Url, type S3Url, withEnvironment } from '../base/s3/s3-url.js'
 import { formatSize, parseSize } from '../base/size.js'
 import { createMemoryStore, DEFAULT_MAX_MEMORY_BYTES } from './memory-store.js'
+import { DEFAULT_LEASE_MS } from './s3/settings.js'
 import type { Store } from './store.js'
 
 /** Paths are as the user gave them: a relative one is relative to the working directory. */
@@ -10,6 +12,7 @@ export type StorageLocation =
   | { readonly engine: 'memory'; readonly maxBytes: number }
   | { readonly engine: 'file'; readonly directory: string; readonly sync: boolean }
   | { readonly engine: 'sqlite'; readonly path: string; readonly sync: boolean }
+  | ({ readonly engine: 's3' } & S3Url<(typeof S3_DURATIONS)[number]>)
 
 export interface ResolvedStorage {
   /** Not yet open. */
@@ -20,14 +23,24 @@ export interface ResolvedStorage {
   readonly durable: boolean
 }
 
-const SCHEMES = ['memory', 'file', 'sqlite']
-const FORMS = 'Use memory://, file://./data, sqlite://./broker.db or the path of a directory.'
+const SCHEMES = ['memory', 'file', 'sqlite', 's3']
+const S3_DURATIONS = ['putIntervalMs', 'leaseMs', 'renewMs'] as const
+const FORMS = 'Use memory://, file://./data, sqlite://./broker.db, s3://bucket/prefix or the path of a directory.'
 
-export async function resolveStorage(url: string): Promise<ResolvedStorage> {
+/** `env` holds the `AWS_*` settings of a bucket. */
+export async function resolveStorage(url: string, env: Environment = process.env): Promise<ResolvedStorage> {
   const location = parseStorageUrl(url)
   if (location.engine === 'memory') {
     const description = `memory (up to ${formatSize(location.maxBytes)})`
     return { store: createMemoryStore(location), description, durable: false }
+  }
+  if (location.engine === 's3') {
+    const address = withEnvironment(location.address, env)
+    const { SdkBucket } = await import('../base/s3/sdk-bucket.js')
+    const { createS3Store } = await import('./s3/s3-store.js')
+    const bucket = new SdkBucket(address, env)
+    const description = address.endpoint ? `${bucket.name} at ${address.endpoint}` : bucket.name
+    return { store: createS3Store(bucket, location.durations), description, durable: true }
   }
   const { engine, sync } = location
   const path = resolve(engine === 'file' ? location.directory : location.path)
@@ -55,6 +68,7 @@ export function parseStorageUrl(url: string): StorageLocation {
     const named = slashes || !rest.includes('@') ? ` "${scheme}"` : ''
     throw new UsageError(`Unknown storage scheme${named}.${suggestion(scheme, SCHEMES)} ${FORMS}`)
   }
+  if (scheme === 's3') return parseS3(text)
   if (/^[^/\\]*:[^/\\]*@/.test(rest)) throw new UsageError(`A ${scheme}:// URL takes no user or password. ${FORMS}`)
   if (scheme === 'memory') return parseMemory(rest, query)
   const path = decodePath(scheme, slashes ? rest.replace(/^localhost(?=\/)/i, '') : rest)
@@ -74,6 +88,16 @@ function parsePlainPath(text: string): StorageLocation {
   const queryAt = text.search(/\?\w+=/)
   const directory = checkPath('file', queryAt < 0 ? text : text.slice(0, queryAt))
   return { engine: 'file', directory, sync: parseSync('file', queryAt < 0 ? '' : text.slice(queryAt + 1)) }
+}
+
+function parseS3(text: string): StorageLocation {
+  const url = parseS3Url(text, S3_DURATIONS)
+  const { leaseMs = DEFAULT_LEASE_MS, renewMs } = url.durations
+  if (leaseMs < 100) throw new UsageError('The s3:// parameter "leaseMs" must be at least 100.')
+  if (renewMs !== undefined && (renewMs < 10 || renewMs > leaseMs / 2)) {
+    throw new UsageError(`The s3:// parameter "renewMs" must be from 10 to half of leaseMs, which is ${leaseMs}.`)
+  }
+  return { engine: 's3', ...url }
 }
 
 function parseMemory(name: string, query: string): StorageLocation {

@@ -15,12 +15,16 @@ const LONGEST_BACKOFF = 64
 export class Backlog {
   bytes = 0
   changes = 0
+  frames = 0
+  replacements = 0
   /** The `weightOf` the catalog at that checkpoint. */
   checkpointWeight = 0
 
   add(frame: Frame): void {
     this.bytes += frame.length
     this.changes += frame.changes.length
+    this.frames++
+    for (const change of frame.changes) this.replacements += change.replacements?.length ?? 0
   }
 }
 
@@ -52,6 +56,7 @@ export class Cleaner {
   constructor(parts: CleanerParts) {
     this.parts = parts
     this.arm()
+    if (parts.medium.needsCheckpoint) this.start(false)
   }
 
   noteFrame(frame: Frame): void {
@@ -136,12 +141,14 @@ export class Cleaner {
   }
 
   private isCheckpointDue(isIdle: boolean): boolean {
-    const { catalog, backlog, tuning } = this.parts
+    const { catalog, medium, backlog, tuning } = this.parts
     const weight = weightOf(catalog)
     let freedBytes = 0
     for (const [segment, usage] of catalog.segments) {
       if (usage.extentCount === 0 && segment !== catalog.openSegment) freedBytes += usage.sizeBytes
     }
+    if (medium.needsCheckpoint) return true
+    if (tuning.policy) return tuning.policy.isCheckpointDue({ backlog, freedBytes, weight, isIdle })
     if (freedBytes > 0 && (this.isShortOfRoom || freedBytes >= (isIdle ? weight / 64 : 2 * weight))) return true
     return this.isReplayLong() || backlog.checkpointWeight >= 2 * weight + tuning.garbageBytes
   }
@@ -153,12 +160,14 @@ export class Cleaner {
       return {
         checkpoint: taken,
         dead: [...catalog.segments.keys()].filter((segment) => !taken.segments.has(segment)),
-        covered: { bytes: backlog.bytes, changes: backlog.changes, weight: weightOf(catalog) },
+        covered: { ...backlog, weight: weightOf(catalog) },
       }
     })
-    await medium.publishCheckpoint(encodeCheckpoint(checkpoint, medium.salt))
+    await medium.publishCheckpoint(encodeCheckpoint(checkpoint, medium.salt), checkpoint)
     backlog.bytes -= covered.bytes
     backlog.changes -= covered.changes
+    backlog.frames -= covered.frames
+    backlog.replacements -= covered.replacements
     backlog.checkpointWeight = covered.weight
     // A replacement that is being applied may be reading one of them.
     await queue.betweenFrames(() => {

@@ -2,7 +2,7 @@ import { yieldToIo } from '../../base/clock.js'
 import type { LogId } from '../store.js'
 import type { Catalog, SegmentUsage } from './catalog.js'
 import type { Extent } from './extent.js'
-import type { Tuning } from './tuning.js'
+import type { SegmentEntry, Tuning } from './tuning.js'
 
 const EXTENTS_PER_STEP = 5000
 const SMALL_SEGMENTS_TO_MERGE = 8
@@ -23,14 +23,12 @@ export interface Conditions {
   readonly unreadable: ReadonlySet<number>
 }
 
-type Candidate = readonly [segment: number, usage: SegmentUsage]
-
 export function isDense(usage: SegmentUsage): boolean {
   return usage.sizeBytes < usage.extentCount * DENSE_BYTES
 }
 
 /** Under load a rewrite must free as much as it writes. An idle store can afford to be tidier. */
-export function isWasteful(usage: SegmentUsage, isIdle: boolean, tuning: Tuning): boolean {
+export function isWasteful(usage: SegmentUsage, isIdle: boolean, tuning: Pick<Tuning, 'garbageBytes'>): boolean {
   const garbage = usage.sizeBytes - usage.liveBytes
   return garbage >= tuning.garbageBytes && garbage >= usage.sizeBytes / (isIdle ? 8 : 2)
 }
@@ -38,10 +36,11 @@ export function isWasteful(usage: SegmentUsage, isIdle: boolean, tuning: Tuning)
 /** The moves of the next pass, sorted by log, or none if no pass would pay for itself. */
 export async function planPass(catalog: Catalog, tuning: Tuning, conditions: Conditions): Promise<Move[]> {
   const { isIdle, isShortOfRoom, unreadable } = conditions
-  const sealed: Candidate[] = [...catalog.segments].filter(
+  const sealed: SegmentEntry[] = [...catalog.segments].filter(
     ([segment, usage]) => segment !== catalog.openSegment && usage.extentCount > 0 && !unreadable.has(segment),
   )
-  const plan = (candidates: Candidate[]): Promise<Move[]> => movesFor(catalog, onePass(candidates, tuning), tuning)
+  const plan = (candidates: SegmentEntry[]): Promise<Move[]> => movesFor(catalog, onePass(candidates, tuning), tuning)
+  if (tuning.policy) return plan(tuning.policy.choose(sealed, isIdle))
 
   const wasteful = sealed.filter(([, usage]) => isWasteful(usage, isIdle, tuning))
   if (isShortOfRoom) return plan(wasteful.sort(byLiveBytes).slice(0, 1))
@@ -56,13 +55,13 @@ export async function planPass(catalog: Catalog, tuning: Tuning, conditions: Con
   return plan(smallOfLikeSize(sealed, tuning))
 }
 
-function byLiveBytes(left: Candidate, right: Candidate): number {
+function byLiveBytes(left: SegmentEntry, right: SegmentEntry): number {
   return left[1].liveBytes - right[1].liveBytes
 }
 
 /** Segments whose extents are short, grouped by how short, the shortest first. */
-function fragmentedTiers(sealed: Candidate[], belowBytes: number): Candidate[][] {
-  const tiers: Candidate[][] = []
+function fragmentedTiers(sealed: SegmentEntry[], belowBytes: number): SegmentEntry[][] {
+  const tiers: SegmentEntry[][] = []
   for (const candidate of sealed) {
     const averageBytes = candidate[1].liveBytes / candidate[1].extentCount
     if (averageBytes >= belowBytes) continue
@@ -74,7 +73,7 @@ function fragmentedTiers(sealed: Candidate[], belowBytes: number): Candidate[][]
 }
 
 /** A segment is merged only with at least its own weight of others, or each pass would copy the same bytes again. */
-function smallOfLikeSize(sealed: Candidate[], tuning: Tuning): Candidate[] {
+export function smallOfLikeSize(sealed: SegmentEntry[], tuning: Pick<Tuning, 'segmentBytes'>): SegmentEntry[] {
   const small = sealed.filter(([, usage]) => usage.sizeBytes < tuning.segmentBytes / 4).sort(byLiveBytes)
   let total = small.reduce((sum, [, usage]) => sum + usage.liveBytes, 0)
   while (small.length > 0 && small.at(-1)![1].liveBytes > total / 2) total -= small.pop()![1].liveBytes
@@ -82,7 +81,7 @@ function smallOfLikeSize(sealed: Candidate[], tuning: Tuning): Candidate[] {
 }
 
 /** As many as fit in one output segment, and in memory: dense segments are held whole during the pass. */
-function onePass(candidates: Candidate[], tuning: Tuning): Set<number> {
+function onePass(candidates: SegmentEntry[], tuning: Tuning): Set<number> {
   const chosen = new Set<number>()
   let liveBytes = 0
   let heldBytes = 0

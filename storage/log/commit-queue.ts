@@ -105,6 +105,12 @@ export class CommitQueue {
   private readonly writeNext = (): void => {
     this.isScheduled = false
     if (this.failure || this.pauses.length > 0) return
+    const paced = this.waiting.length === 1 ? this.medium.pace?.() : undefined
+    if (paced) {
+      this.isScheduled = true
+      void paced.then(this.writeNext)
+      return
+    }
     const group = this.waiting.shift()
     if (!group) return
     this.inFlight.push(group)
@@ -177,6 +183,7 @@ export class CommitQueue {
     const usage = this.catalog.usage(this.catalog.cursor.segment)
     const isFull = usage.sizeBytes >= this.tuning.segmentBytes || usage.extentCount >= this.tuning.segmentExtents
     if (isFull && this.inFlight.length === 0) this.seal()
+    if (this.medium.openSegment === undefined) this.catalog.openSegment = undefined
     this.onApplied(group.frame!)
   }
 

@@ -42,11 +42,15 @@ export interface Medium extends SegmentSource {
   readonly maxAppendsInFlight: number
   /** Every frame up to this one is on stable storage. */
   readonly syncedSequence: number
-  /** The segment that the next frame may be added to. */
+  /** The segment that the next frame may be added to, if any. */
   readonly openSegment: number | undefined
   /** The medium has filled up, in this run or the last. */
   readonly isShortOfRoom: boolean
+  /** The medium wants a checkpoint now, however little has happened. */
+  readonly needsCheckpoint?: boolean
 
+  /** Where each append has a price: the wait before a frame that is not full may be written, if there is one. */
+  pace?(): Promise<void> | undefined
   /**
    * Stores a frame well enough to acknowledge it, without a promise if that takes no wait. `bytes` stay as they are
    * until it settles. A medium that is short of room may keep what is left for frames that do not `grow` the store.
@@ -56,7 +60,7 @@ export interface Medium extends SegmentSource {
   seal(): void
   createSegment(): Promise<SegmentDraft>
   /** Makes all frames so far durable, and then atomically replaces the checkpoint. */
-  publishCheckpoint(records: Iterable<Buffer>): Promise<void>
+  publishCheckpoint(records: Iterable<Buffer>, checkpoint: Checkpoint): Promise<void>
   /** The published checkpoint does not need these. They may go at once, even under a read, or after a delay. */
   release(segments: readonly number[]): Promise<void>
   close(): Promise<void>

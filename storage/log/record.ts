@@ -19,6 +19,8 @@ export const RecordType = {
   checkpointMetadata: 6,
   checkpointEnd: 7,
   syncMark: 8,
+  epochOpen: 9,
+  epochSeal: 10,
 } as const
 
 /** Bytes that fail their checks. Whoever knows the file turns it into a `damaged` error. */

@@ -1,4 +1,5 @@
 import { type Clock, realClock } from '../../base/clock.js'
+import type { SegmentUsage } from './catalog.js'
 
 const KIB = 1024
 const MIB = 1024 * KIB
@@ -24,6 +25,26 @@ export interface Tuning {
   /** How long after a commit the cleaner looks for work. A store with no commit for this long is idle. */
   readonly cleanDelayMs: number
   readonly clock: Clock
+  /** Replaces the cleaner's own rules, which suit a disk. */
+  readonly policy?: CleaningPolicy
+}
+
+export interface CheckpointFacts {
+  /** What has been committed since the last checkpoint. */
+  readonly backlog: { readonly bytes: number; readonly frames: number; readonly replacements: number }
+  /** The bytes of the segments that a checkpoint would let go. */
+  readonly freedBytes: number
+  /** Roughly the bytes of a checkpoint. */
+  readonly weight: number
+  readonly isIdle: boolean
+}
+
+export type SegmentEntry = readonly [segment: number, usage: SegmentUsage]
+
+export interface CleaningPolicy {
+  isCheckpointDue(facts: CheckpointFacts): boolean
+  /** The segments to rewrite next, the most urgent first. */
+  choose(sealed: SegmentEntry[], isIdle: boolean): SegmentEntry[]
 }
 
 export const defaultTuning: Tuning = {

@@ -37,7 +37,7 @@ test.each([
 test.each([
   ['', 'is empty'],
   ['sqlit://a.db', 'Did you mean "sqlite"?'],
-  ['s3://bucket', 'Unknown storage scheme "s3"'],
+  ['gs://bucket', 'Unknown storage scheme "gs"'],
   ['memory', 'not a URL'],
   [':memory:', 'not a URL'],
   ['"memory://"', 'does not start with a scheme'],

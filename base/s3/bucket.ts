@@ -1,0 +1,57 @@
+/** One attempt at a request. */
+export interface Call {
+  readonly signal: AbortSignal
+  readonly timeoutMs: number
+}
+
+export interface ByteRange {
+  readonly position: number
+  readonly length: number
+}
+
+export interface Download {
+  /** Shorter than the range asked for only if the object ends sooner. */
+  readonly bytes: Buffer
+  readonly etag: string
+}
+
+export interface Listed {
+  readonly key: string
+  readonly size: number
+  readonly etag: string
+}
+
+export interface Page {
+  /** In any order, and perhaps none although more follow. */
+  readonly objects: readonly Listed[]
+  readonly next: string | undefined
+}
+
+/** What must be under a key for a write to happen. */
+export type Condition = 'anything' | 'nothing' | { readonly etag: string }
+
+/** The objects under one prefix. Each method is one request, never repeated, and fails with a `BucketError`. */
+export interface Bucket {
+  /** `s3://bucket/prefix`, for messages. */
+  readonly name: string
+  /** Undefined if there is no such object. */
+  get(key: string, range: ByteRange | undefined, call: Call): Promise<Download | undefined>
+  /** The new ETag, or undefined if the condition does not hold. A write that fails may still land, at any later time. */
+  put(key: string, body: Buffer, condition: Condition, call: Call): Promise<string | undefined>
+  list(prefix: string, token: string | undefined, call: Call): Promise<Page>
+  /** Takes up to 1,000 keys. If it fails, some may be gone. */
+  delete(keys: readonly string[], call: Call): Promise<void>
+  /** Drops its connections. A later request makes new ones. */
+  disconnect(): void
+}
+
+export class BucketError extends Error {
+  override readonly name = 'BucketError'
+  /** The same request may succeed later with nothing changed by the user. */
+  readonly isTransient: boolean
+
+  constructor(message: string, isTransient: boolean) {
+    super(message)
+    this.isTransient = isTransient
+  }
+}

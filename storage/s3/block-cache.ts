@@ -1,0 +1,122 @@
+import type { Requests } from '../../base/s3/requests.js'
+import { keyOfSegment } from './layout.js'
+import type { BucketSettings } from './settings.js'
+
+const MAX_DOWNLOADS = 8
+/** What an entry costs beyond its bytes. */
+const ENTRY_BYTES = 512
+
+interface Block {
+  readonly bytes: Buffer
+  /** How many bytes readers have taken from it. */
+  servedBytes: number
+}
+
+/**
+ * Reads segments in large aligned blocks, since a request costs the same whatever its size. One block serves the next
+ * fetches of a partition, and its neighbours too. New frames go in as well, so the cleaner need not download them.
+ */
+export class BlockCache {
+  /** The least recently used first. */
+  private readonly blocks = new Map<string, Block>()
+  private readonly downloads = new Map<string, Promise<Block | undefined>>()
+  private readonly queued: (() => void)[] = []
+  private running = 0
+  private heldBytes = 0
+
+  constructor(
+    private readonly requests: Requests,
+    private readonly settings: Pick<BucketSettings, 'blockBytes' | 'blockCacheBytes'>,
+  ) {}
+
+  /** A buffer of the caller's own. Undefined if the object is missing. */
+  async read(segment: number, position: number, length: number): Promise<Buffer | undefined> {
+    const { blockBytes } = this.settings
+    const first = Math.floor(position / blockBytes)
+    const count = Math.ceil((position + length) / blockBytes) - first
+    const blocks = await Promise.all(Array.from({ length: count }, (_, index) => this.block(segment, first + index)))
+    const pieces: Buffer[] = []
+    for (const [index, block] of blocks.entries()) {
+      if (!block) return undefined
+      const from = position - (first + index) * blockBytes
+      const piece = block.bytes.subarray(Math.max(0, from), from + length)
+      pieces.push(piece)
+      // Once half of a full block has been wanted, the next is likely to be.
+      const half = blockBytes / 2
+      const passesHalf = block.servedBytes < half && block.servedBytes + piece.length >= half
+      block.servedBytes += piece.length
+      if (passesHalf && block.bytes.length === blockBytes) this.readAhead(segment, first + index + 1)
+    }
+    return Buffer.concat(pieces)
+  }
+
+  /** Keeps a copy of a whole object. */
+  add(segment: number, bytes: Buffer): void {
+    const { blockBytes } = this.settings
+    for (let at = 0; at < bytes.length; at += blockBytes) {
+      const part = bytes.subarray(at, at + blockBytes)
+      // Not Buffer.from: a small copy would keep a whole pool alive.
+      const copy = Buffer.allocUnsafeSlow(part.length)
+      part.copy(copy)
+      this.keep(`${segment}/${at / blockBytes}`, copy)
+    }
+  }
+
+  forget(segments: readonly number[]): void {
+    const gone = new Set(segments)
+    for (const id of this.blocks.keys()) {
+      if (gone.has(Number.parseInt(id, 10))) this.remove(id)
+    }
+  }
+
+  private readAhead(segment: number, index: number): void {
+    // If it fails, the read that needs the block tries again and reports that.
+    if (this.running < MAX_DOWNLOADS) void Promise.allSettled([this.block(segment, index)])
+  }
+
+  private block(segment: number, index: number): Block | Promise<Block | undefined> {
+    const id = `${segment}/${index}`
+    const held = this.blocks.get(id)
+    if (held) {
+      this.blocks.delete(id)
+      this.blocks.set(id, held)
+      return held
+    }
+    const download = this.downloads.get(id) ?? this.download(id, segment, index)
+    this.downloads.set(id, download)
+    return download
+  }
+
+  private async download(id: string, segment: number, index: number): Promise<Block | undefined> {
+    const length = this.settings.blockBytes
+    if (this.running < MAX_DOWNLOADS) this.running++
+    else await new Promise<void>((resolve) => this.queued.push(resolve))
+    try {
+      const found = await this.requests.get(keyOfSegment(segment), { position: index * length, length })
+      return found && this.keep(id, found.bytes)
+    } finally {
+      this.downloads.delete(id)
+      const next = this.queued.shift()
+      if (next) next()
+      else this.running--
+    }
+  }
+
+  private keep(id: string, bytes: Buffer): Block {
+    const block = { bytes, servedBytes: 0 }
+    this.remove(id)
+    this.blocks.set(id, block)
+    this.heldBytes += bytes.length + ENTRY_BYTES
+    for (const oldest of this.blocks.keys()) {
+      if (this.heldBytes <= this.settings.blockCacheBytes) break
+      this.remove(oldest)
+    }
+    return block
+  }
+
+  private remove(id: string): void {
+    const block = this.blocks.get(id)
+    if (block) this.heldBytes -= block.bytes.length + ENTRY_BYTES
+    this.blocks.delete(id)
+  }
+}

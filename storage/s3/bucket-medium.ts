@@ -1,0 +1,213 @@
+import { yieldToIo } from '../../base/clock.js'
+import type { Bucket } from '../../base/s3/bucket.js'
+import { Requests } from '../../base/s3/requests.js'
+import { sharedAbort } from '../../base/s3/timing.js'
+import type { Checkpoint } from '../log/checkpoint.js'
+import type { Frame } from '../log/frame.js'
+import type { Medium, MediumListener, Placement, SegmentDraft } from '../log/medium.js'
+import { StorageError } from '../storage-error.js'
+import { BlockCache } from './block-cache.js'
+import { Chore } from './chore.js'
+import { keyOfSegment, objectKey, type Position, segmentNumber } from './layout.js'
+import type { Lease } from './lease.js'
+import { type MembersFeed, Roster } from './roster.js'
+import { Displaced, damagedObject, runError } from './s3-errors.js'
+import type { Participant } from './settings.js'
+import { Trash } from './trash.js'
+import { encodeOpen, fillSlot, readCheckpoint, slotKey, WalReader } from './wal.js'
+
+/** The log engine's bytes in a bucket, for one epoch. Each frame is an object, and so a segment, of its own. */
+export class BucketMedium implements Medium {
+  readonly maxAppendsInFlight = 4
+  readonly openSegment = undefined
+  readonly isShortOfRoom = false
+  readonly salt: number
+  readonly epoch: number
+  syncedSequence = 0
+  /** Until this epoch has one, the next owner must replay the earlier epochs too, and nothing of theirs can go. */
+  needsCheckpoint: boolean
+  private readonly abort = sharedAbort()
+  private readonly requests: Requests
+  private readonly cache: BlockCache
+  private readonly trash: Trash
+  private readonly chores: Chore[] = []
+  /** Frames that are stored while an earlier one is not yet. */
+  private readonly storedEarly = new Set<number>()
+  /** The last frame of earlier epochs. */
+  private baseSequence = 0
+  private objectsMade = 0
+  private nextPutAtMs = 0
+
+  constructor(
+    bucket: Bucket,
+    private readonly self: Participant,
+    private readonly lease: Lease,
+    private readonly feed: MembersFeed | undefined,
+  ) {
+    this.salt = lease.root.salt
+    this.epoch = lease.root.epoch
+    this.needsCheckpoint = this.epoch > 1
+    this.requests = new Requests(bucket, self.timing, this.abort.signal)
+    this.cache = new BlockCache(this.requests, self.settings)
+    this.trash = new Trash(this.requests, this.epoch, self.settings.graceMs)
+  }
+
+  /** Replays and seals the earlier epochs, and opens this one. */
+  async recover(listener: MediumListener): Promise<Medium> {
+    const { requests, lease, self } = this
+    const { root } = lease
+    lease.onLost = (error) => {
+      this.interrupt(error)
+      listener.onLost(error)
+    }
+    const rollCalled = this.feed && this.startRollCall(listener)
+    const checkpoint = await readCheckpoint(requests, root)
+    if (checkpoint) listener.restore(checkpoint)
+    const reader = new WalReader(requests, root, checkpoint)
+    const replay = (frame: Frame, { epoch, slot }: Position): Promise<void> =>
+      listener.replay(frame, { segment: segmentNumber('wal', epoch, slot), position: 0 }, this)
+    await reader.recover(root, replay, self.settings.lookAheadSlots)
+    this.baseSequence = reader.sequence
+    this.syncedSequence = reader.sequence
+    // If a successor's cleaner made the replay wrong, that successor has sealed this slot.
+    await this.fill({ epoch: this.epoch, slot: 0 }, encodeOpen(reader.sequence, this.salt))
+    lease.note({ head: this.positionOf(reader.sequence + 1) })
+    await rollCalled
+    void this.startChore(listener, 'Deleting unused objects', self.settings.graceMs, () => this.trash.empty())
+    return this
+  }
+
+  pace(): Promise<void> | undefined {
+    const waitMs = this.nextPutAtMs - this.self.timing.monotonicMs()
+    return waitMs >= 1 && !this.abort.signal.aborted ? this.self.timing.sleep(waitMs, this.abort.signal) : undefined
+  }
+
+  async append(bytes: Buffer, sequence: number): Promise<Placement> {
+    const position = this.positionOf(sequence)
+    const segment = segmentNumber('wal', this.epoch, position.slot)
+    this.nextPutAtMs = this.self.timing.monotonicMs() + this.self.settings.putIntervalMs
+    try {
+      if (!this.lease.isHeld) throw this.lease.lapse
+      await this.fill(position, bytes)
+    } catch (error) {
+      // The write may yet land, so the slot can be neither used again nor skipped: this epoch is over.
+      this.interrupt(runError(error))
+      throw runError(error)
+    }
+    this.cache.add(segment, bytes)
+    this.storedEarly.add(sequence)
+    while (this.storedEarly.delete(this.syncedSequence + 1)) this.syncedSequence++
+    this.lease.note({ head: this.positionOf(this.syncedSequence + 1) })
+    return { segment, position: 0 }
+  }
+
+  seal(): void {
+    // Every frame starts a new segment already.
+  }
+
+  async read(segment: number, position: number, length: number): Promise<Buffer> {
+    const bytes = await this.guard(this.cache.read(segment, position, length))
+    if (bytes) return bytes
+    // It is damage only if no successor can have removed it.
+    await this.lease.renew()
+    throw damagedObject(this.requests.bucket.name, keyOfSegment(segment), 'is missing')
+  }
+
+  damaged(segment: number, position: number): StorageError {
+    return damagedObject(this.requests.bucket.name, keyOfSegment(segment), `is damaged at byte ${position}`)
+  }
+
+  async createSegment(): Promise<SegmentDraft> {
+    const segment = segmentNumber('segment', this.epoch, ++this.objectsMade)
+    const chunks: Buffer[] = []
+    let end = 0
+    return {
+      segment,
+      write: async (bytes) => {
+        chunks.push(bytes)
+        end += bytes.length
+        await yieldToIo()
+        return end - bytes.length
+      },
+      finish: () => this.create(keyOfSegment(segment), Buffer.concat(chunks.splice(0))),
+      discard: async () => {
+        chunks.length = 0
+      },
+    }
+  }
+
+  async publishCheckpoint(records: Iterable<Buffer>, { cursor, segments }: Checkpoint): Promise<void> {
+    const key = objectKey('checkpoint', this.epoch, ++this.objectsMade)
+    const body = Buffer.concat([...records])
+    await this.create(key, body)
+    const old = this.lease.root.checkpoint
+    await this.lease.renew({ checkpoint: { key, bytes: body.length, next: this.positionOf(cursor.sequence + 1) } })
+    this.needsCheckpoint = false
+    this.trash.notePublished(segments)
+    if (old) this.trash.add(old.key)
+    if (old?.next.epoch !== this.epoch) this.trash.add(slotKey({ epoch: this.epoch, slot: 0 }))
+  }
+
+  async release(segments: readonly number[]): Promise<void> {
+    this.cache.forget(segments)
+    for (const segment of segments) this.trash.add(keyOfSegment(segment))
+  }
+
+  /** Fails every request, in flight or to come, but those of the lease. */
+  interrupt(reason: StorageError): void {
+    for (const chore of this.chores) chore.stop()
+    this.abort.abort(reason)
+  }
+
+  close(): Promise<void> {
+    this.interrupt(new StorageError('unavailable', `The store in ${this.requests.bucket.name} is not open.`))
+    return this.lease.release()
+  }
+
+  private positionOf(sequence: number): Position {
+    return { epoch: this.epoch, slot: sequence - this.baseSequence }
+  }
+
+  private async fill(position: Position, bytes: Buffer): Promise<void> {
+    if (await fillSlot(this.requests, position, bytes)) return
+    const error = new Displaced(this.requests.bucket.name)
+    this.lease.lose(error)
+    throw error
+  }
+
+  /** Nobody else writes this epoch's segments and checkpoints, so an object that exists is from an earlier attempt. */
+  private async create(key: string, body: Buffer): Promise<void> {
+    try {
+      await this.requests.put(key, body, 'nothing')
+    } catch (error) {
+      this.trash.add(key)
+      throw runError(error)
+    }
+  }
+
+  private guard<T>(request: Promise<T>): Promise<T> {
+    return request.catch((error) => Promise.reject(runError(error)))
+  }
+
+  private startRollCall(listener: MediumListener): Promise<void> {
+    const { lease, self } = this
+    const roster = new Roster(this.requests, self)
+    return this.startChore(listener, 'Looking for standbys', 2 * self.settings.renewMs, async () => {
+      const standbys = await roster.look()
+      lease.note({ standbys })
+      if (lease.isHeld) this.feed?.show({ ...lease.root, standbys })
+    })
+  }
+
+  private async startChore(
+    { logger }: MediumListener,
+    name: string,
+    everyMs: number,
+    work: () => Promise<void>,
+  ): Promise<void> {
+    if (this.abort.signal.aborted) return
+    const chore = new Chore(this.self.timing.clock, logger, name, everyMs, work)
+    this.chores.push(chore)
+    await chore.start()
+  }
+}

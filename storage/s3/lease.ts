@@ -1,0 +1,154 @@
+import type { Timer } from '../../base/clock.js'
+import type { Bucket } from '../../base/s3/bucket.js'
+import { Requests } from '../../base/s3/requests.js'
+import { sharedAbort } from '../../base/s3/timing.js'
+import { StorageError } from '../storage-error.js'
+import { MAX_EPOCH } from './layout.js'
+import { emptyRoot, type Root, type StoredRoot, writeRoot } from './root.js'
+import { Displaced, runError } from './s3-errors.js'
+import type { Participant } from './settings.js'
+
+/** The owner stops this far into its lease, in case another machine's clock runs faster. */
+const TRUSTED_SHARE = 0.9
+const RELEASE_MS = 1500
+
+interface Instant {
+  readonly monotonicMs: number
+  readonly wallMs: number
+}
+
+function instant({ timing }: Participant): Instant {
+  return { monotonicMs: timing.monotonicMs(), wallMs: timing.clock.now() }
+}
+
+/**
+ * Ownership of one epoch, kept by rewriting `root`. It only decides who serves and when: seals keep the data safe
+ * whatever the clocks do. Once it has ended it never comes back.
+ */
+export class Lease {
+  /** Hears of the end, unless `release` caused it. */
+  onLost: ((error: StorageError) => void) | undefined
+  /** Why it ended. */
+  failure: StorageError | undefined
+  private readonly abort = sharedAbort()
+  private readonly requests: Requests
+  private noted: Partial<Root> = {}
+  private lastWrite: Promise<unknown> = Promise.resolve()
+  private timers: Timer[] = []
+  private isReleased = false
+
+  /** Moves `root` to the next epoch. Undefined if it is no longer as `seen`. */
+  static async claim(
+    requests: Requests,
+    self: Participant,
+    card: string | undefined,
+    seen: StoredRoot | undefined,
+  ): Promise<Lease | undefined> {
+    const before = seen?.root ?? emptyRoot(Number.parseInt(self.nonce().slice(0, 8), 16))
+    if (before.epoch >= MAX_EPOCH) {
+      throw new StorageError('unsupported', `${requests.bucket.name} has been opened ${MAX_EPOCH} times, the limit.`)
+    }
+    const owner = { id: self.id, card: card ?? null, leaseMs: self.settings.leaseMs }
+    const standbys = before.standbys.filter((other) => other !== card)
+    const root = { ...before, nonce: self.nonce(), epoch: before.epoch + 1, owner, standbys }
+    const sentAt = instant(self)
+    const stored = await writeRoot(requests, root, seen?.etag)
+    return stored && new Lease(requests.bucket, self, stored, sentAt)
+  }
+
+  private constructor(
+    private readonly bucket: Bucket,
+    private readonly self: Participant,
+    private stored: StoredRoot,
+    /** When the last successful write was first sent: nobody can have seen it sooner. */
+    private renewedAt: Instant,
+  ) {
+    const { leaseMs } = self.settings
+    this.requests = new Requests(bucket, self.timing, this.abort.signal, { attemptMs: leaseMs / 4, totalMs: leaseMs })
+    this.arm()
+  }
+
+  get root(): Root {
+    return this.stored.root
+  }
+
+  get isHeld(): boolean {
+    return !this.failure && !this.isReleased && this.remainingMs() > 0
+  }
+
+  /** Why it is not held. */
+  get lapse(): StorageError {
+    const reason = `The lease on ${this.bucket.name} ran out: the bucket did not answer, or this process was paused.`
+    return this.failure ?? new StorageError('unavailable', reason)
+  }
+
+  /** Has the next write carry these fields. */
+  note(fields: Partial<Root>): void {
+    this.noted = { ...this.noted, ...fields }
+  }
+
+  /** Writes now. When it resolves, this process was still the owner at some time after the call. */
+  async renew(fields: Partial<Root> = {}): Promise<void> {
+    await this.write(fields)
+    if (!this.isHeld) throw this.lapse
+  }
+
+  lose(error: StorageError): void {
+    if (this.failure) return
+    this.failure = error
+    this.disarm()
+    this.abort.abort(error)
+    if (!this.isReleased) this.onLost?.(error)
+  }
+
+  /** Lets a standby take over at once. If that cannot be written soon, the lease runs out by itself. */
+  async release(): Promise<void> {
+    const wasHeld = this.isHeld
+    if (this.isReleased) return
+    this.isReleased = true
+    this.disarm()
+    const limit = this.self.timing.clock.setTimer(RELEASE_MS, () => this.lose(this.lapse))
+    if (wasHeld) await this.write({ owner: null })
+    limit.cancel()
+    this.lose(new StorageError('unavailable', `The store in ${this.bucket.name} is not open.`))
+  }
+
+  /** A machine's sleep stops the monotonic clock, and the wall clock can be set back, so either may end the lease. */
+  private remainingMs(): number {
+    const { timing, settings } = this.self
+    const { monotonicMs, wallMs } = this.renewedAt
+    return settings.leaseMs * TRUSTED_SHARE - Math.max(timing.monotonicMs() - monotonicMs, timing.clock.now() - wallMs)
+  }
+
+  /** Never rejects. A write that fails leaves the ETag unknown, which ends the lease. */
+  private write(fields: Partial<Root>): Promise<void> {
+    const written = this.lastWrite.then(async () => {
+      if (this.remainingMs() <= 0) throw this.lapse
+      const sentAt = instant(this.self)
+      const root = { ...this.root, ...this.noted, ...fields, nonce: this.self.nonce() }
+      const stored = await writeRoot(this.requests, root, this.stored.etag)
+      if (!stored) throw new Displaced(this.bucket.name)
+      if (this.remainingMs() <= 0) throw this.lapse
+      this.stored = stored
+      this.renewedAt = sentAt
+      if (this.isHeld) this.arm()
+    })
+    const settled = written.catch((error) => this.lose(runError(error)))
+    this.lastWrite = settled
+    return settled
+  }
+
+  private arm(): void {
+    const { timing, settings } = this.self
+    const ageMs = timing.monotonicMs() - this.renewedAt.monotonicMs
+    this.disarm()
+    this.timers = [
+      timing.clock.setTimer(settings.renewMs - ageMs, () => void this.write({})),
+      timing.clock.setTimer(this.remainingMs(), () => this.lose(this.lapse)),
+    ]
+  }
+
+  private disarm(): void {
+    for (const timer of this.timers) timer.cancel()
+  }
+}

@@ -1,0 +1,180 @@
+import { randomBytes } from 'node:crypto'
+import { silentLogger } from '../../base/logger.js'
+import { type Bucket, BucketError } from '../../base/s3/bucket.js'
+import { type Patience, Requests } from '../../base/s3/requests.js'
+import { realTiming, sharedAbort, type Timing } from '../../base/s3/timing.js'
+import { LogStore } from '../log/log-store.js'
+import { StorageError } from '../storage-error.js'
+import type { Change, Contents, LogId, OpenOptions, Store } from '../store.js'
+import { BucketMedium } from './bucket-medium.js'
+import { bucketPolicy } from './bucket-policy.js'
+import { Candidate } from './candidate.js'
+import type { Lease } from './lease.js'
+import { probeBucket } from './probe.js'
+import { MembersFeed } from './roster.js'
+import { Displaced, startError } from './s3-errors.js'
+import { type BucketSettings, defaultSettings, type Participant, RENEWAL_SHARE } from './settings.js'
+
+/** Short, so that a wrong endpoint is reported soon, and a standby's look at `root` is never stuck for long. */
+const OPENING: Patience = { attemptMs: 3000, totalMs: 2500 }
+/** How long `close` lets requests go on before it fails them. */
+const CLOSING_MS = 3000
+
+export interface S3StoreOptions extends Partial<BucketSettings> {
+  readonly timing?: Timing
+  readonly nonce?: () => string
+}
+
+/** What exists from winning a lease to `close`. */
+interface Term {
+  readonly lease: Lease
+  readonly medium: BucketMedium
+  readonly log: LogStore
+}
+
+export function createS3Store(bucket: Bucket, options: S3StoreOptions = {}): Store {
+  const { timing = realTiming, nonce = (): string => randomBytes(16).toString('hex'), ...given } = options
+  const renewMs = (given.leaseMs ?? defaultSettings.leaseMs) * RENEWAL_SHARE
+  return new S3Store(bucket, { id: nonce(), nonce, timing, settings: { ...defaultSettings, renewMs, ...given } })
+}
+
+/** Decides when this process owns the bucket, and runs the log engine on it for as long as it does. */
+class S3Store implements Store {
+  private term: Term | undefined
+  private isProbed = false
+  /** Opens and closes take turns. */
+  private lastTurn: Promise<unknown> = Promise.resolve()
+  private readonly openings = new Set<() => void>()
+  private closesPending = 0
+
+  constructor(
+    private readonly bucket: Bucket,
+    private readonly self: Participant,
+  ) {}
+
+  open(options: OpenOptions = {}): Promise<Contents> {
+    const abort = sharedAbort()
+    const signal = options.sharing?.signal
+    const cancel = (): void => abort.abort(this.notOpen())
+    if (signal?.aborted) cancel()
+    signal?.addEventListener('abort', cancel)
+    this.openings.add(cancel)
+    return this.takeTurn(async () => {
+      try {
+        return await this.becomeOwner(options, abort.signal)
+      } catch (error) {
+        if (!this.term) this.bucket.disconnect()
+        throw startError(error)
+      } finally {
+        this.openings.delete(cancel)
+        signal?.removeEventListener('abort', cancel)
+        cancel()
+      }
+    })
+  }
+
+  commit(change: Change): Promise<void> {
+    return this.whileOwner((log) => log.commit(change))
+  }
+
+  read(id: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]> {
+    return this.whileOwner((log) => log.read(id, offset, maxBytes))
+  }
+
+  findTimestamp(id: LogId, timestamp: number, fromOffset: number): Promise<number | undefined> {
+    return this.whileOwner((log) => log.findTimestamp(id, timestamp, fromOffset))
+  }
+
+  isOwner(): boolean {
+    return this.term?.lease.isHeld ?? false
+  }
+
+  close(): Promise<void> {
+    this.closesPending++
+    for (const cancel of this.openings) cancel()
+    return this.takeTurn(async () => {
+      const { term } = this
+      this.term = undefined
+      this.closesPending--
+      if (!term) return
+      const limit = this.self.timing.clock.setTimer(CLOSING_MS, () => term.medium.interrupt(this.notOpen()))
+      await term.log.close()
+      limit.cancel()
+      this.bucket.disconnect()
+    })
+  }
+
+  private whileOwner<T>(action: (log: LogStore) => Promise<T>): Promise<T> {
+    const { term } = this
+    if (!term || this.closesPending > 0) return Promise.reject(this.notOpen())
+    return term.lease.isHeld ? action(term.log) : Promise.reject(term.lease.lapse)
+  }
+
+  private notOpen(): StorageError {
+    return new StorageError('unavailable', `The store in ${this.bucket.name} is not open.`)
+  }
+
+  private takeTurn<T>(action: () => Promise<T>): Promise<T> {
+    const result = this.lastTurn.then(action)
+    this.lastTurn = Promise.allSettled([result])
+    return result
+  }
+
+  private async becomeOwner(options: OpenOptions, signal: AbortSignal): Promise<Contents> {
+    const { bucket, self } = this
+    const { sharing, logger = silentLogger } = options
+    if (this.term) throw new StorageError('locked', `${bucket.name} is already open in this process, ${process.pid}.`)
+    const requests = new Requests(bucket, self.timing, signal, OPENING)
+    let first = this.isProbed ? undefined : { seen: await probeBucket(requests) }
+    this.isProbed = true
+    const feed = sharing && new MembersFeed(sharing)
+    const candidate = new Candidate({ requests, self, logger, sharing, feed })
+    try {
+      for (; ; first = undefined) {
+        const lease = await candidate.acquire(first)
+        try {
+          return await this.startTerm(lease, feed, options, signal)
+        } catch (error) {
+          const isPassing =
+            error instanceof BucketError || (error instanceof StorageError && error.kind === 'unavailable')
+          const mayGoOn = candidate.isStandingBy || (error instanceof Displaced && sharing !== undefined)
+          if (signal.aborted || !isPassing || !mayGoOn) throw error
+          candidate.warn(error)
+          await self.timing.sleep(self.settings.renewMs / 3, signal)
+        }
+      }
+    } finally {
+      await candidate.retire(this.term !== undefined)
+    }
+  }
+
+  private async startTerm(
+    lease: Lease,
+    feed: MembersFeed | undefined,
+    options: OpenOptions,
+    signal: AbortSignal,
+  ): Promise<Contents> {
+    const { settings, timing } = this.self
+    const medium = new BucketMedium(this.bucket, this.self, lease, feed)
+    const tuning = { ...settings, clock: timing.clock, policy: bucketPolicy(settings) }
+    const log = new LogStore(this.bucket.name, (listener) => medium.recover(listener), tuning)
+    const cancel = (): void => medium.interrupt(signal.reason)
+    signal.addEventListener('abort', cancel)
+    try {
+      signal.throwIfAborted()
+      feed?.show(lease.root)
+      const contents = await log.open(options)
+      if (!lease.isHeld) throw lease.lapse
+      this.term = { lease, medium, log }
+      return { ...contents, epoch: medium.epoch }
+    } catch (error) {
+      // What looks like damage may be the work of a successor's cleaner.
+      const isDamage = error instanceof StorageError && error.kind === 'damaged'
+      const [confirmed] = await Promise.allSettled(isDamage ? [lease.renew()] : [])
+      await Promise.all([medium.close(), log.close()])
+      throw confirmed?.status === 'rejected' ? confirmed.reason : error
+    } finally {
+      signal.removeEventListener('abort', cancel)
+    }
+  }
+}

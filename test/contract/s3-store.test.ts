@@ -1,0 +1,47 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { storeConformance } from '../../storage/conformance/store-conformance.js'
+import { type S3Server, startS3Server } from '../support/s3-server.js'
+import { quickStore, TINY } from '../support/s3-store.js'
+
+const rate = 0.02
+const stormy = {
+  conflictRate: rate,
+  errorRate: rate,
+  lostReplyRate: rate,
+  latePutRate: rate,
+  partialDeleteRate: 0.2,
+  shortPages: 5,
+}
+
+describe.each([
+  ['by default', {}, {}],
+  ['with faults (seed 1) and tiny thresholds', stormy, { ...TINY, frameBytes: 20_000 }],
+])('%s', (_, faults, options) => {
+  let server: S3Server
+  let places = 0
+  const prefixes = new WeakMap<object, string>()
+  const failing = new Set<string>()
+  beforeAll(async () => {
+    const refuse = (operation, key) => {
+      const [prefix, kind] = key.split('/')
+      return operation === 'put' && kind === 'wal' && failing.delete(prefix) ? 403 : undefined
+    }
+    server = await startS3Server({ seed: 1, faults: { ...faults, refuse } })
+  })
+  afterAll(async () => {
+    await server.stop()
+    expect(server.counts.faults > 0).toBe(faults === stormy)
+  })
+  const suite = storeConformance({
+    create() {
+      const prefix = `place-${places++}`
+      return () => {
+        const store = quickStore(server.url(prefix), server.env, { renewMs: 200, ...options })
+        prefixes.set(store, prefix)
+        return store
+      }
+    },
+    failNextCommit: (store) => void failing.add(prefixes.get(store)),
+  })
+  for (const { name, run } of suite) test.concurrent(name, run)
+})

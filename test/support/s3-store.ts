@@ -1,0 +1,25 @@
+import { parseS3Url } from '../../base/s3/s3-url.js'
+import { SdkBucket } from '../../base/s3/sdk-bucket.js'
+import { createS3Store, type S3StoreOptions } from '../../storage/s3/s3-store.js'
+
+/** Thresholds that a few small commits reach. */
+export const TINY = {
+  frameBytes: 2000,
+  cacheBytes: 8000,
+  extentBytes: 1500,
+  segmentBytes: 60_000,
+  passBytes: 30_000,
+  checkpointBytes: 20_000,
+  checkpointFrames: 8,
+  garbageBytes: 100,
+  cleanDelayMs: 20,
+  graceMs: 10,
+  blockBytes: 64 * 1024,
+  blockCacheBytes: 128 * 1024,
+}
+
+/** A store that does not pace its writes, and soon shows a second one that it is alive. */
+export function quickStore(url: string, env: Record<string, string>, options: S3StoreOptions = {}) {
+  const bucket = new SdkBucket(parseS3Url(url, []).address, env)
+  return createS3Store(bucket, { putIntervalMs: 0, renewMs: 60, leaseMs: 20_000, lookAheadSlots: 2, ...options })
+}
