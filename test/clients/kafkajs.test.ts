@@ -97,7 +97,7 @@ test('the admin client manages topics and groups', async () => {
 
   await admin.deleteGroups(['g'])
   await admin.deleteTopics({ topics: ['t'] })
-  expect([(await admin.listGroups()).groups, await admin.listTopics()]).toEqual([[], []])
+  expect([(await admin.listGroups()).groups, await admin.listTopics()]).toEqual([[], ['__consumer_offsets']])
 })
 
 test.each(EXAMPLE_RECORDS)(

@@ -57,11 +57,7 @@ export const DIFFERENCES: Record<string, Difference> = {
       ['CreateTopics v4: three replicas', 'topics.0.errorMessage', true, DEFAULT],
     ],
   },
-  '`__consumer_offsets`': {
-    rules: [
-      ['DescribeTopicPartitions v0: the offsets topic', 'topics.0.errorCode', DEFAULT, 'UNKNOWN_TOPIC_OR_PARTITION'],
-    ],
-  },
+  '`__consumer_offsets` and `__transaction_state`': { shownBy: 'unit/broker/topics.test.ts' },
   'Records whose offset deltas do not count up from 0': {
     rules: [
       ['Produce v11: offset deltas 0 and 5', `${PRODUCED}.errorCode`, DEFAULT, 'INVALID_RECORD'],

@@ -58,8 +58,7 @@ beforeAll(async () => {
 })
 
 async function expectToPass(names: string[], engine: string, records: number) {
-  // Two regex tests need an internal topic to match. Kafka creates this one by itself; Odradek only when told to.
-  const { broker } = await testBroker({ storage: storageFor(engine), topics: ['__consumer_offsets'] })
+  const { broker } = await testBroker({ storage: storageFor(engine) })
   const env = { KGO_SEEDS: broker.bootstrap, KGO_TEST_RF: '1', KGO_TEST_RECORDS: `${records}`, KGO_LOG_LEVEL: 'none' }
   const limit = `-test.timeout=${IS_FULL_RUN ? 840 : 170}s`
   const args = ['-test.v', '-test.parallel=8', limit, `-test.run=^(${names.join('|')})$`]

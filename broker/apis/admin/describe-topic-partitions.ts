@@ -1,4 +1,5 @@
 import { TimeSlice } from '../../../base/time-slice.js'
+import { describeLeadership } from '../../cluster/partition-leadership.js'
 import {
   DescribeTopicPartitions,
   type DescribeTopicPartitionsRequest,
@@ -71,17 +72,12 @@ function describe({ id, name, partitions }: Topic, from: number, to: number, { p
     name,
     topicId: id,
     isInternal: isInternalTopic(name),
-    partitions: partitions.slice(from, to).map(({ index }) => {
-      const { nodeId, epoch } = placement.leaderOf(id, index)
-      return {
-        partitionIndex: index,
-        leaderId: nodeId,
-        leaderEpoch: epoch,
-        replicaNodes: [nodeId],
-        isrNodes: [nodeId],
+    partitions: partitions
+      .slice(from, to)
+      .map(({ index }) => ({
+        ...describeLeadership(placement, id, index),
         eligibleLeaderReplicas: [],
         lastKnownElr: [],
-      }
-    }),
+      })),
   }
 }

@@ -1,3 +1,4 @@
+import { describeLeadership } from '../../cluster/partition-leadership.js'
 import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import { Metadata, type MetadataRequest, type MetadataResponseTopic } from '../../protocol/generated/metadata.js'
 import { attempt, KafkaError } from '../../protocol/kafka-error.js'
@@ -78,10 +79,9 @@ function findOrCreate(
   const existing = topics.get(name)
   if (existing) return existing
   assertTopicName(name)
+  if (!allowAutoTopicCreation || !config.boolean('auto.create.topics.enable')) return topics.require(name)
   if (!journal.isOpen) throw new KafkaError(ErrorCode.LEADER_NOT_AVAILABLE)
-  return allowAutoTopicCreation && config.boolean('auto.create.topics.enable')
-    ? topics.create({ name })
-    : topics.require(name)
+  return topics.create({ name })
 }
 
 function describe(topic: Topic, { placement }: Services, request: MetadataRequest): Input<MetadataResponseTopic> {
@@ -89,10 +89,7 @@ function describe(topic: Topic, { placement }: Services, request: MetadataReques
     name: topic.name,
     topicId: topic.id,
     isInternal: isInternalTopic(topic.name),
-    partitions: topic.partitions.map(({ index }) => {
-      const { nodeId, epoch } = placement.leaderOf(topic.id, index)
-      return { partitionIndex: index, leaderId: nodeId, leaderEpoch: epoch, replicaNodes: [nodeId], isrNodes: [nodeId] }
-    }),
+    partitions: topic.partitions.map(({ index }) => describeLeadership(placement, topic.id, index)),
     topicAuthorizedOperations: authorizedOperations('topic', request.includeTopicAuthorizedOperations),
   }
 }

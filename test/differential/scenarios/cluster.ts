@@ -87,6 +87,7 @@ export const clusterScenarios = [
     await s.ask('creating a topic', 'Metadata', 12, request)
     await s.poll('Metadata', 12, request, ({ topics }) => topics[0].errorCode === 0)
     await s.ask('once it exists', 'Metadata', 12, request)
+    await s.poll('FindCoordinator', 2, { key: s.name('group') }, ({ errorCode }) => errorCode === 0)
     await s.ask(
       'the offsets topic',
       'DescribeTopicPartitions',

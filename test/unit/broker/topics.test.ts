@@ -189,3 +189,12 @@ test('a long group id cannot multiply a small commit into a huge write', async (
   }
   expect([await commit(() => 0), await commit((at) => at)]).toEqual([0, ErrorCode.INVALID_COMMIT_OFFSET_SIZE])
 })
+
+test("looking for a coordinator creates Kafka's internal topic for it, which clients cannot write to", async () => {
+  const { client } = await testBroker()
+  for (const keyType of [0, 1]) await client.send(apis.FindCoordinator, 2, { key: 'k', keyType })
+  expect((await client.send(apis.Metadata, 12, { topics: null })).topics).toMatchObject(
+    ['__consumer_offsets', '__transaction_state'].map((name) => ({ name, isInternal: true, partitions: [{}] })),
+  )
+  expect((await client.produce('__consumer_offsets', batchOf([{ key: 'k' }]))).error).toBe('INVALID_TOPIC_EXCEPTION')
+})
