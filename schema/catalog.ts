@@ -1,6 +1,7 @@
 import { type Clock, realClock, type Timer } from '../base/clock.js'
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/logger.js'
+import type { Environment } from '../base/s3/s3-url.js'
 import type { InlineSchemas, SchemaCatalog, TopicSchemas } from './catalog-types.js'
 import type { SchemaTexts } from './references.js'
 import { describeFault, SchemaError } from './schema-error.js'
@@ -18,17 +19,29 @@ export interface CatalogOptions {
   /** Whether to pick up changes until `close`. Off by default. */
   readonly watch?: boolean
   readonly clock?: Clock
+  /** Holds the `AWS_*` settings of a bucket. The process's own by default. */
+  readonly env?: Environment
 }
 
 /** Compiles every schema at `location`. Throws a `SchemaError` that lists all faults, or a `UsageError`. */
 export async function openCatalog(location: string | InlineSchemas, options: CatalogOptions): Promise<SchemaCatalog> {
-  const source = await openSource(location)
+  const source = await openSource(location, options.env)
+  try {
+    return await load(source, options)
+  } catch (error) {
+    source.close?.()
+    throw error
+  }
+}
+
+async function load(source: SchemaSource, options: CatalogOptions): Promise<SchemaCatalog> {
   const texts = await source.read()
   const table = new TopicTable()
   const faults = await table.update(texts)
   if (faults.length > 0) throw new SchemaError(faults)
   const isWatched = options.watch && source.canChange
   const watcher = isWatched ? new Watcher(source, table, texts, options.logger, options.clock ?? realClock) : undefined
+  if (!watcher) source.close?.()
   return {
     forTopic: (topic: string): TopicSchemas | undefined => table.topics.get(topic),
     topics: (): string[] => [...table.topics.keys()].sort(),
@@ -56,11 +69,12 @@ class Watcher {
   async close(): Promise<void> {
     this.isClosed = true
     this.timer.cancel()
+    this.source.close?.()
     await this.polling
   }
 
   private schedule(): Timer {
-    return this.clock.setTimer(this.unsettled ? SETTLE_MS : POLL_INTERVAL_MS, () => {
+    return this.clock.setTimer(this.unsettled ? SETTLE_MS : (this.source.pollIntervalMs ?? POLL_INTERVAL_MS), () => {
       this.polling = this.poll()
     })
   }
@@ -76,7 +90,7 @@ class Watcher {
       else if (!haveSameTexts(this.applied, texts)) this.unsettled = texts
     } catch (error) {
       const reason = messageOf(error)
-      if (reason !== this.outage) this.logger.error(`${reason}. The schemas last read stay in force.`)
+      if (reason !== this.outage && !this.isClosed) this.logger.error(`${reason}. The schemas last read stay in force.`)
       this.outage = reason
     }
     if (!this.isClosed) this.timer = this.schedule()

@@ -3,6 +3,7 @@ import { posix, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { messageOf, UsageError } from '../base/errors.js'
 import { stringifyExactJson } from '../base/exact-json.js'
+import type { Environment } from '../base/s3/s3-url.js'
 import type { InlineSchemas } from './catalog-types.js'
 import { formatOfFile } from './file-name.js'
 import type { SchemaTexts } from './references.js'
@@ -10,14 +11,25 @@ import type { SchemaTexts } from './references.js'
 /** Where schema files are kept. */
 export interface SchemaSource {
   readonly canChange: boolean
+  /** For a place that is costly to read. */
+  readonly pollIntervalMs?: number
   /** Every schema file as it is now. Rejects with a `SchemaError` if the location is unreachable: that is never "none". */
   read(): Promise<SchemaTexts>
+  /** Fails a reading in progress, and lets go of connections. */
+  close?(): void
 }
 
-export async function openSource(location: string | InlineSchemas): Promise<SchemaSource> {
+export async function openSource(
+  location: string | InlineSchemas,
+  env: Environment = process.env,
+): Promise<SchemaSource> {
   if (typeof location !== 'string') {
     const texts = new Map(Object.entries(location).map(([name, schema]) => [name, inlineText(name, schema)]))
     return { canChange: false, read: async () => texts }
+  }
+  if (/^s3:/i.test(location)) {
+    const { BucketSource } = await import('./bucket-source.js')
+    return new BucketSource(location, env)
   }
   const directory = directoryOf(location)
   const { DirectorySource } = await import('./directory-source.js')
@@ -27,7 +39,9 @@ export async function openSource(location: string | InlineSchemas): Promise<Sche
 function directoryOf(location: string): string {
   const [, scheme, rest = ''] = /^([a-z][a-z0-9+.-]+):\/\/(.*)$/is.exec(location) ?? []
   if (scheme !== undefined && scheme.toLowerCase() !== 'file') {
-    throw new UsageError(`Schemas cannot be read from ${scheme}://. Give a directory, as a path or file://./schemas.`)
+    throw new UsageError(
+      `Schemas cannot be read from ${scheme}://. Give a directory, as a path or file://./schemas, or s3://bucket/prefix.`,
+    )
   }
   const path = scheme === undefined ? location : pathOfFileUrl(rest)
   if (path === '')
