@@ -16,6 +16,9 @@ import {
 } from './producer-state.js'
 import { type AbortedRange, abortedTable, TransactionIndex } from './transaction-index.js'
 
+/** Keeps each commit small, however many transactions were aborted among the trimmed records. */
+const RANGES_PER_COMMIT = 500
+
 /** A batch in message format 2 that has passed every check that does not depend on the log. */
 export interface CheckedBatch {
   readonly bytes: Buffer
@@ -54,6 +57,8 @@ export class Partition {
   /** The next offset to assign. It runs ahead of the high watermark by the commits in flight. */
   private nextOffset: number
   private stableOffset: number
+  /** The aborted ranges that end before this offset have had their rows deleted. */
+  private abortedFrom = 0
 
   constructor(index: number, log: LogId, stored: LogState | undefined) {
     this.index = index
@@ -124,14 +129,25 @@ export class Partition {
   trim(draft: Draft, offset: number): void {
     if (offset <= this.trimmedTo) return
     draft.trims.push({ log: this.log, offset })
-    this.deleteAborted(draft, this.transactions.endingWithin(this.trimmedTo, offset))
     this.segments.trim(draft, offset)
     this.segments.saveActive(draft, offset)
     this.trimmedTo = offset
     draft.whenStored.push(() => {
       this.startOffset = offset
-      this.transactions.forgetBefore(offset)
     })
+    this.forgetTrimmedRanges(draft)
+  }
+
+  /** Forgets some aborted ranges whose markers were trimmed, and says whether there may be more. No fetch sees those. */
+  forgetTrimmedRanges(draft: Draft): boolean {
+    const ranges = this.transactions.endingWithin(this.abortedFrom, this.trimmedTo, RANGES_PER_COMMIT)
+    if (ranges.length === 0) return false
+    const offset = ranges.at(-1)!.lastOffset + 1
+    this.abortedFrom = offset
+    this.deleteAborted(draft, ranges)
+    // Until the trim is stored, consumers can still read the aborted records.
+    draft.whenStored.push(() => this.transactions.forgetBefore(offset))
+    return ranges.length === RANGES_PER_COMMIT
   }
 
   /** For markers that compaction removes. Told of a range with no marker, a consumer would skip later transactions. */

@@ -53,8 +53,9 @@ export class TransactionIndex {
     return found
   }
 
-  endingWithin(fromOffset: number, toOffset: number): AbortedRange[] {
-    return this.aborted.slice(this.countBefore(fromOffset), this.countBefore(toOffset))
+  endingWithin(fromOffset: number, toOffset: number, limit: number): AbortedRange[] {
+    const first = this.countBefore(fromOffset)
+    return this.aborted.slice(first, Math.min(first + limit, this.countBefore(toOffset)))
   }
 
   forgetBefore(offset: number): void {

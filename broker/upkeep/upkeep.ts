@@ -80,7 +80,7 @@ export class Upkeep {
       const offset = retentionOffset(partition, settings, clock.now())
       if (offset !== undefined) partition.trim(draft, offset)
       partition.segments.saveActive(draft, partition.trimmedTo)
-      return offset !== undefined
+      return offset !== undefined || partition.forgetTrimmedRanges(draft)
     })
   }
 

@@ -133,3 +133,17 @@ test('a log that was stored without segment rows is one segment', async () => {
   await rig.advance(1100)
   expect(await rig.range()).toEqual([1, 1])
 })
+
+test.each([false, true])('many aborted ranges go in small commits (with a restart between: %s)', async (restarts) => {
+  const rig = await startRig('memory')
+  const aborts = Array.from({ length: 1700 }, (_, at) => [rig.append(['x'], inTransaction(7, at)), rig.mark(7, false)])
+  await Promise.all(aborts.flat())
+  await rig.deleteRecords(3398)
+  if (restarts) await rig.restart()
+  const { abortedTransactions } = await rig.client.fetch('t', 3398, { isolationLevel: 1 })
+  expect(abortedTransactions).toMatchObject([{ firstOffset: 3398n }])
+  await rig.advance()
+  expect(Math.max(...rig.commits.map(({ metadata }) => metadata.length))).toBeLessThan(600)
+  expect(rig.partition.transactions.aborted).toMatchObject([{ firstOffset: 3398 }])
+  expect(await rig.rows('aborted')).toHaveLength(1)
+})
