@@ -31,7 +31,7 @@ export const createTopics = defineApi(CreateTopics, {
   whenUnavailable: ErrorCode.REQUEST_TIMED_OUT,
 
   async handle({ topics, validateOnly }, services) {
-    const total = topics.reduce((sum, topic) => sum + Math.max(1, topic.numPartitions, topic.assignments.length), 0)
+    const total = topics.reduce((sum, topic) => sum + partitionsAskedFor(topic, services), 0)
     if (total > MAX_PARTITIONS_PER_REQUEST) throw tooManyPartitions()
     const duplicates = repeated(topics.map(({ name }) => name))
     const results = await mapInSlices(
@@ -50,6 +50,11 @@ export const createTopics = defineApi(CreateTopics, {
 
   refuse: ({ topics }, error) => ({ topics: topics.map(({ name }) => ({ name, ...errorFields(error) })) }),
 })
+
+function partitionsAskedFor({ numPartitions, assignments }: Wanted, { config }: Services): number {
+  if (assignments.length > 0) return assignments.length
+  return numPartitions === USE_DEFAULT ? config.number('num.partitions') : Math.max(1, numPartitions)
+}
 
 function create(wanted: Wanted, validateOnly: boolean, services: Services): Input<Result> {
   if (wanted.name === METADATA_LOG) throw new KafkaError(ErrorCode.INVALID_REQUEST, `Kafka reserves ${METADATA_LOG}`)

@@ -7,6 +7,7 @@ import { authorizedOperations } from '../../security/operations.js'
 import type { Services } from '../../services.js'
 import { assertTopicName, isInternalTopic } from '../../topics/topic-name.js'
 import type { Topic } from '../../topics/topics.js'
+import { MAX_PARTITIONS_PER_REQUEST } from '../admin/create-topics.js'
 import { defineApi } from '../define-api.js'
 import { mapInSlices } from '../map-in-slices.js'
 import { distinct } from '../repeated.js'
@@ -59,9 +60,10 @@ function describeWanted(
   // As in Kafka, one topic id makes it a request by id, and names are then ignored.
   const byId = wanted.filter(({ topicId }) => topicId !== ZERO_UUID)
   const items = byId.length > 0 ? distinct(byId, ({ topicId }) => topicId) : distinct(wanted, ({ name }) => name)
+  const allowance = { partitions: request.allowAutoTopicCreation ? MAX_PARTITIONS_PER_REQUEST : 0 }
   return mapInSlices(items, ({ name, topicId }) => {
     const topic = attempt(() =>
-      byId.length > 0 ? services.topics.require('', topicId) : findOrCreate(name ?? '', services, request),
+      byId.length > 0 ? services.topics.require('', topicId) : findOrCreate(name ?? '', services, allowance),
     )
     if (!(topic instanceof KafkaError)) return describe(topic, services, request)
     if (byId.length > 0) return { errorCode: topic.errorCode, name: null, topicId }
@@ -71,17 +73,16 @@ function describeWanted(
 }
 
 /** Kafka first answers that a topic it is creating is unknown. Here it is ready at once, which saves clients a retry. */
-function findOrCreate(
-  name: string,
-  { topics, config, journal }: Services,
-  { allowAutoTopicCreation }: MetadataRequest,
-): Topic {
+function findOrCreate(name: string, { topics, config, journal }: Services, allowance: { partitions: number }): Topic {
   const existing = topics.get(name)
   if (existing) return existing
   assertTopicName(name)
-  if (!allowAutoTopicCreation || !config.boolean('auto.create.topics.enable')) return topics.require(name)
+  // Once a request has created its share, the other topics are unknown, so the client asks for them again.
+  if (allowance.partitions <= 0 || !config.boolean('auto.create.topics.enable')) return topics.require(name)
   if (!journal.isOpen) throw new KafkaError(ErrorCode.LEADER_NOT_AVAILABLE)
-  return topics.create({ name })
+  const topic = topics.create({ name })
+  allowance.partitions -= topic.partitions.length
+  return topic
 }
 
 function describe(topic: Topic, { placement }: Services, request: MetadataRequest): Input<MetadataResponseTopic> {

@@ -198,3 +198,25 @@ test("looking for a coordinator creates Kafka's internal topic for it, which cli
   )
   expect((await client.produce('__consumer_offsets', batchOf([{ key: 'k' }]))).error).toBe('INVALID_TOPIC_EXCEPTION')
 })
+
+describe('the limit on partitions in one request', () => {
+  const config = { 'num.partitions': 5000 }
+  const topics = ['a', 'b', 'c'].map((name) => ({ name, numPartitions: -1, replicationFactor: -1 }))
+
+  test('leaves the rest of what Metadata would create to a retry', async () => {
+    const { client } = await testBroker({ config })
+    const ask = async () =>
+      (await client.send(apis.Metadata, 9, { topics, allowAutoTopicCreation: true })).topics.map(
+        ({ errorCode }) => errorCode,
+      )
+    expect(await ask()).toEqual([0, 0, ErrorCode.UNKNOWN_TOPIC_OR_PARTITION])
+    expect(await ask()).toEqual([0, 0, 0])
+  })
+
+  test('counts num.partitions for a topic that CreateTopics gives no count', async () => {
+    const { client } = await testBroker({ config })
+    const reply = await client.send(apis.CreateTopics, 7, { topics })
+    expect(reply.topics.map(({ errorCode }) => errorCode)).toEqual(topics.map(() => ErrorCode.POLICY_VIOLATION))
+    expect(await topicNames(client)).toEqual([])
+  })
+})
