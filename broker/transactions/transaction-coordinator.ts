@@ -1,4 +1,4 @@
-import type { Clock, Timer } from '../../base/clock.js'
+import { type Clock, type Timer, yieldToIo } from '../../base/clock.js'
 import type { Logger } from '../../base/logger.js'
 import type { Placement } from '../cluster/placement.js'
 import type { BrokerConfig } from '../config/broker-config.js'
@@ -15,6 +15,8 @@ import { type Participant, TransactionLog } from './transaction-log.js'
 
 /** There is one coordinator for a store at a time, and the store itself fences the last. */
 const COORDINATOR_EPOCH = 0
+/** The sweep commits, and gives way to requests, after it has removed this many ids. */
+const IDS_PER_COMMIT = 500
 
 export interface TransactionClaim extends steps.ProducerClaim {
   readonly transactionalId: string
@@ -43,13 +45,13 @@ export class TransactionCoordinator {
   private readonly dependencies: Dependencies
   private readonly log: TransactionLog
   private readonly deadlines = new Map<string, Timer>()
-  private sweep: Timer
+  private sweepTimer: Timer
 
   constructor(dependencies: Dependencies, snapshot: Snapshot) {
     this.dependencies = dependencies
     this.log = new TransactionLog(snapshot)
     for (const [id, transaction] of this.log.transactions) this.watch(id, transaction)
-    this.sweep = this.scheduleSweep()
+    this.sweepTimer = this.scheduleSweep()
   }
 
   /** Starts a producer's session, aborting whatever the last one left open. */
@@ -125,7 +127,7 @@ export class TransactionCoordinator {
   }
 
   close(): void {
-    this.sweep.cancel()
+    this.sweepTimer.cancel()
     for (const timer of this.deadlines.values()) timer.cancel()
   }
 
@@ -182,13 +184,18 @@ export class TransactionCoordinator {
   }
 
   private watch(id: string, transaction: steps.Transaction): void {
-    const { clock, logger } = this.dependencies
+    const { clock, logger, journal } = this.dependencies
     this.deadlines.get(id)?.cancel()
     this.deadlines.delete(id)
     if (transaction.state !== 'Ongoing') return
     const abort = (): void => {
       logger.info('Aborting a transaction that timed out', { transactionalId: id, timeoutMs: transaction.timeoutMs })
-      this.finish(id, transaction, steps.endingWithBump(transaction, false, this.moment()))
+      try {
+        this.finish(id, transaction, steps.endingWithBump(transaction, false, this.moment()))
+      } catch (error) {
+        // Thrown from a timer, it would end the host's process. The abort may be half made, so have it loaded again.
+        journal.fail(error)
+      }
     }
     this.deadlines.set(id, clock.setTimer(transaction.startedAtMs + transaction.timeoutMs - clock.now(), abort))
   }
@@ -196,14 +203,25 @@ export class TransactionCoordinator {
   private scheduleSweep(): Timer {
     const { clock, config, journal } = this.dependencies
     return clock.setTimer(config.number('transaction.remove.expired.transaction.cleanup.interval.ms'), () => {
-      const idleSinceMs = clock.now() - config.number('transactional.id.expiration.ms')
-      const draft = new Draft()
-      for (const [id, { state, updatedAtMs }] of this.log.transactions) {
-        if (state !== 'Ongoing' && updatedAtMs <= idleSinceMs) this.log.delete(draft, id)
-      }
-      void journal.commit(draft)
-      this.sweep = this.scheduleSweep()
+      this.sweep().catch((error: unknown) => journal.fail(error))
     })
+  }
+
+  /** Removes the ids that have been idle for too long. */
+  private async sweep(): Promise<void> {
+    const { clock, config, journal } = this.dependencies
+    const idleSinceMs = clock.now() - config.number('transactional.id.expiration.ms')
+    let draft = new Draft()
+    for (const [id, { state, updatedAtMs }] of this.log.transactions) {
+      if (state !== 'Ongoing' && updatedAtMs <= idleSinceMs) this.log.delete(draft, id)
+      if (draft.metadata.length < IDS_PER_COMMIT) continue
+      await journal.commit(draft)
+      await yieldToIo()
+      if (!journal.isOpen) return
+      draft = new Draft()
+    }
+    void journal.commit(draft)
+    this.sweepTimer = this.scheduleSweep()
   }
 
   private moment(): steps.Moment {
