@@ -6,7 +6,7 @@ import type { Framing, Side, SideSchema } from '../../schema/catalog-types.js'
 import { PayloadError } from '../../schema/schema-error.js'
 import { BadRecord } from './bad-record.js'
 import { CONFLUENT_HEADER_BYTES, confluentIdOf, framedText } from './confluent-header.js'
-import { onOneLine } from './json-text.js'
+import { onOneLine, repeatedName } from './json-text.js'
 
 const LONE_SURROGATE = /\p{Surrogate}/u
 const STARTS_AS_JSON = { key: /^\s*[[{]/, value: /^\s*(?:[[{\d-]|true|false)/ }
@@ -42,6 +42,8 @@ export class PayloadFormat {
   /** The bytes for a parsed `value`, whose source text `textOf` gives. Throws a `PayloadError` or a `BadRecord`. */
   store(value: unknown, textOf: () => string): Buffer | null {
     const { schema, side, options } = this
+    // JSON is stored as it was written, so only the other formats would lose one of the two.
+    if (schema && schema.format !== 'json' && value && typeof value === 'object') refuseRepeats(textOf(), side)
     try {
       return this.storeValid(value, textOf)
     } catch (error) {
@@ -116,6 +118,11 @@ export class PayloadFormat {
       throw error
     }
   }
+}
+
+export function refuseRepeats(json: string, subject: string, maxDepth?: number): void {
+  const name = repeatedName(json, maxDepth)
+  if (name !== undefined) throw new BadRecord(`"${name.slice(0, 100)}" is given twice in ${subject}`)
 }
 
 export function textBytes(text: string, name: string): Buffer {

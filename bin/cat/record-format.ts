@@ -7,7 +7,7 @@ import { BadRecord } from './bad-record.js'
 import { readHeaders, refuseUnknownFields, showHeaders } from './headers.js'
 import type { Item } from './item-splitter.js'
 import { memberText } from './json-text.js'
-import { base64Bytes, PayloadFormat, type PayloadOptions } from './payload.js'
+import { base64Bytes, PayloadFormat, type PayloadOptions, refuseRepeats } from './payload.js'
 import { parseTime } from './time.js'
 
 /** `topic` and `offset` say where a record was read, and have no bearing on where it is written. */
@@ -68,6 +68,8 @@ export class RecordFormat {
     if (!('key' in item || 'value' in item || 'keyBase64' in item || 'valueBase64' in item)) {
       throw new BadRecord(`the record has neither key nor value.${VALUES_ADVICE}`)
     }
+    refuseRepeats(text, 'the record', 1)
+    if (item.headers) refuseRepeats(memberText(text, 'headers')!, 'headers')
     return {
       key: readSide(this.key, item.key, item.keyBase64, text),
       value: readSide(this.value, item.value, item.valueBase64, text),

@@ -114,6 +114,7 @@ async function compile(
   location: string | InlineSchemas,
   settings?: Settings,
 ): Promise<TopicSchemas | undefined> {
+  const env = typeof location === 'string' && /^s3:/i.test(location) ? settings?.awsVariables() : undefined
   const { openCatalog } = await import('../../schema/catalog.js')
-  return (await openCatalog(location, { logger: silentLogger })).forTopic(topic)
+  return (await openCatalog(location, { logger: silentLogger, env })).forTopic(topic)
 }

@@ -20,8 +20,8 @@ export async function schemaCheck(given: string | undefined, flags: SchemaCheckF
     throw given === undefined ? blame(error, setting) : error
   }
   if (isRegistryUrl(location)) blamed(new UsageError('schema check reads a directory or a bucket, not a registry.'))
-  const texts = await openSource(location)
-    .then((source) => source.read())
+  const texts = await openSource(location, /^s3:/i.test(location) ? settings.awsVariables() : undefined)
+    .then((source) => source.read().finally(() => source.close?.()))
     .catch(blamed)
   // In CI, a check of the wrong directory must not pass.
   if (texts.size === 0) blamed(new CommandError(`${location} holds no .json, .avsc or .proto file.`))

@@ -34,9 +34,20 @@ export class Settings {
     return undefined
   }
 
-  private fromDotenv(name: string): Setting | undefined {
+  /** The environment, with the `AWS_*` settings that only `.env` has. */
+  awsVariables(): Variables {
+    const names = [...(this.nearestDotenv()?.entries.keys() ?? [])]
+    const missing = names.filter((name) => name.startsWith('AWS_') && this.environment[name] === undefined)
+    return { ...this.environment, ...Object.fromEntries(missing.map((name) => [name, this.fromDotenv(name)?.value])) }
+  }
+
+  private nearestDotenv(): Dotenv | undefined {
     this.dotenv ??= { found: findDotenv(this.directory, this.environment) }
-    const { found } = this.dotenv
+    return this.dotenv.found
+  }
+
+  private fromDotenv(name: string): Setting | undefined {
+    const found = this.nearestDotenv()
     const entry = found?.entries.get(name)
     if (!found || !entry) return undefined
     const source = `${name} in ${found.path}:${entry.line}`

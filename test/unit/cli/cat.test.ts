@@ -1,6 +1,7 @@
 import { PassThrough, Readable } from 'node:stream'
 import { Partitioners } from 'kafkajs'
 import { expect, test, vi } from 'vitest'
+import { Progress } from '../../../bin/cat/progress.js'
 import { createPartitioner } from '../../../bin/client/partitioner.js'
 import { Producer } from '../../../bin/client/producer.js'
 import { CODECS } from '../../../broker/protocol/compression/codecs.js'
@@ -15,6 +16,8 @@ test.each([
   ['{"key":"k","value":{"n":-1}}', 'value/n must be >= 0'],
   ['{"key":"k","valueBase64":"/w=="}', 'value '],
   ['{"key":"k","vaule":{}}', 'unknown field "vaule". Did you mean "value"?'],
+  ['{"key":"k","value":{},"valu\\u0065":{}}', '"value" is given twice in the record'],
+  ['{"key":"k","value":{},"headers":{"a":"1","a":"2"}}', '"a" is given twice in headers'],
   ['{"firstName":"John"}', 'pass --values'],
   ['{"value":{}}', 'key must not be null'],
   ['{"key":"k","value":{},"partition":3}', 'there is no partition 3'],
@@ -138,4 +141,30 @@ test('a framing survives a copy, unless --framing names another', async () => {
   await expect(cat.produce(printed, { framing: 'prototube' })).rejects.toThrow(
     'needs a topic with a schema in protobuf',
   )
+})
+
+test.each([
+  ['warn', [expect.stringMatching(/^line 2: value\/n must be >= 0\. Such records are written anyway/)]],
+  ['off', []],
+])('with schema.validation=%s, JSON that does not fit is written as it is', async (mode, warnings) => {
+  const cat = await catWithBroker({ schemas, topics: { t: { config: { 'schema.validation': mode } } } })
+  expect(await cat.produce(jsonLines([1, -1, -2].map(good)))).toBe(3)
+  expect(cat.warnings).toEqual(warnings)
+  expect(await cat.values()).toEqual([{ n: 1 }, { n: -1 }, { n: -2 }])
+})
+
+test('with validation off, a field that Avro cannot hold is still not dropped', async () => {
+  const avro = { 't.avsc': { type: 'record', name: 'R', fields: [{ name: 'n', type: 'int' }] } }
+  const cat = await catWithBroker({ schemas: avro, topics: { t: { config: { 'schema.validation': 'off' } } } })
+  await expect(cat.produce('{"value":{"n":1,"extra":2}}')).rejects.toThrow(/extra.*cannot be encoded/)
+  await expect(cat.produce('{"value":{"n":1,"n":2}}')).rejects.toThrow('"n" is given twice in value')
+})
+
+test('progress shows only on a long run, and is wiped at the end', () => {
+  const written = []
+  let nowMs = 0
+  const progress = new Progress({ write: (text) => written.push(text) }, 40e6, { now: () => nowMs })
+  for (nowMs of [500, 2000, 2001]) progress.update(7, 10e6)
+  progress.clear()
+  expect(written).toEqual(['\r\x1b[K7 records written, 10.0 MB read, 5.0 MB/s, 25%, 6 s left', '\r\x1b[K'])
 })

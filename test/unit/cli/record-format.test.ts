@@ -86,7 +86,7 @@ test.each([
 test.each([
   ['{"value":[2],"valueBase64":"WzFdCg=="}', '[2]'],
   ['{"value": {\r\n "a b": 9223372036854775807 }}', '{"a b":9223372036854775807}'],
-  ['{"value":1,"v\\u0061lue":{"value":"}"},"key":"value"}', '{"value":"}"}'],
+  ['{"v\\u0061lue":{"value":"}"},"key":"value"}', '{"value":"}"}'],
 ])('%j stores %s', (line, stored) => {
   expect(plain.parse({ text: line, line: 1 }).value.toString()).toBe(stored)
 })
