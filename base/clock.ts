@@ -9,7 +9,7 @@ export interface Timer {
 export interface Clock {
   /** Milliseconds since the Unix epoch. */
   now(): number
-  /** Calls `callback` once, no sooner than `delayMs` from now. A timer never keeps the process alive. */
+  /** Calls `callback` once, no sooner than `delayMs` from now. A timer does not keep the process alive. */
   setTimer(delayMs: number, callback: () => void): Timer
 }
 
@@ -21,18 +21,26 @@ const now: () => number = isNative ? Date.now : runInNewContext('Date.now')
 /** Node fires a longer timeout at once. */
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1
 
-export const realClock: Clock = {
-  now,
-  setTimer(delayMs: number, callback: () => void): Timer {
-    let timeout: NodeJS.Timeout
-    const arm = (remainingMs: number): void => {
-      const stepMs = Math.min(remainingMs, LONGEST_TIMEOUT_MS)
-      timeout = setTimeout(stepMs < remainingMs ? () => arm(remainingMs - stepMs) : callback, stepMs).unref()
-    }
-    arm(Math.max(0, delayMs))
-    return { cancel: () => clearTimeout(timeout) }
-  },
+function systemClock(holdsProcess: boolean): Clock {
+  return {
+    now,
+    setTimer(delayMs: number, callback: () => void): Timer {
+      let timeout: NodeJS.Timeout
+      const arm = (remainingMs: number): void => {
+        const stepMs = Math.min(remainingMs, LONGEST_TIMEOUT_MS)
+        timeout = setTimeout(stepMs < remainingMs ? () => arm(remainingMs - stepMs) : callback, stepMs)
+        if (!holdsProcess) timeout.unref()
+      }
+      arm(Math.max(0, delayMs))
+      return { cancel: () => clearTimeout(timeout) }
+    },
+  }
 }
+
+export const realClock: Clock = systemClock(false)
+
+/** For a command that may have nothing else to wait for: these timers do keep the process alive. */
+export const holdingClock: Clock = systemClock(true)
 
 /** Runs `callback` after the I/O that is ready now has been handled. Use it instead of the global `setImmediate`. */
 export function afterPendingIo(callback: () => void): void {

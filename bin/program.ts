@@ -3,6 +3,7 @@ import manifest from '../package.json' with { type: 'json' }
 import { describeFailure } from './failure.js'
 import { defineBroker } from './flags/broker.js'
 import { defineCat } from './flags/cat.js'
+import { defineGenerator } from './flags/generator.js'
 import { defineGroup } from './flags/group.js'
 import { defineRepair } from './flags/repair.js'
 import { defineSchema } from './flags/schema.js'
@@ -51,6 +52,7 @@ function defineProgram(): Command {
   defineTopic(program)
   defineGroup(program)
   defineCat(program)
+  defineGenerator(program)
   defineSchema(program)
   defineRepair(program)
   return program

@@ -1,4 +1,5 @@
 import type { Framing, SchemaFormat } from './catalog-types.js'
+import type { SchemaModel } from './model.js'
 import type { References } from './references.js'
 
 /** One way to lay a value out in bytes. Every method throws a `Mismatch` on data that does not fit. */
@@ -18,6 +19,7 @@ export interface Frame extends Layout {
 /** One compiled schema. It knows nothing of topics or files. */
 export interface Codec {
   readonly format: SchemaFormat
+  readonly model: SchemaModel
   readonly allowsNull: boolean
   readonly bare: Layout
   readonly frames: readonly Frame[]

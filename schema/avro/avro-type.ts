@@ -1,3 +1,5 @@
+import type { JsonDocument, JsonPath } from '../json-document.js'
+
 export const PRIMITIVES = ['null', 'boolean', 'int', 'long', 'float', 'double', 'bytes', 'string'] as const
 
 export type Logical =
@@ -32,6 +34,8 @@ export interface AvroField extends Named {
   readonly type: AvroType
   /** As the schema gives it; undefined when there is none. */
   readonly default: unknown
+  /** Where it is written, with attributes that Avro itself ignores. */
+  readonly origin?: { readonly document: JsonDocument; readonly path: JsonPath; readonly attributes: unknown }
 }
 
 export interface RecordType extends Named {

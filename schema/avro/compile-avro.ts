@@ -4,7 +4,7 @@ import { type Codec, type CompiledSchema, type Frame, isEnvelope, type Layout, t
 import { startsWith } from '../cursor.js'
 import { JsonDocument } from '../json-document.js'
 import { Mismatch } from '../mismatch.js'
-import type { AvroType } from './avro-type.js'
+import type { AvroField, AvroType } from './avro-type.js'
 import { compileDatumCheck, contentCheck } from './check-datum.js'
 import { ContainerFrame } from './container.js'
 import { decodeDatum } from './decode-datum.js'
@@ -28,10 +28,10 @@ export function compileAvro({ file, text, references, mayBeEnvelope }: SchemaDoc
   }
   vet(root, document)
   if (!mayBeEnvelope || root.kind !== 'record' || !isEnvelope(root.fields.map(({ name }) => name))) {
-    return { value: avroCodec(root) }
+    return { value: avroCodec({ type: root, origin: { document, path: [], attributes: document.root } }) }
   }
   const [key, value] = ['key', 'value'].map((side) => root.fields.find(({ name }) => name === side))
-  return { key: key && avroCodec(key.type), value: value && avroCodec(value.type) }
+  return { key: key && avroCodec(key), value: value && avroCodec(value) }
 }
 
 /**
@@ -47,7 +47,7 @@ function vet(type: AvroType, document: JsonDocument): void {
   }
 }
 
-function avroCodec(type: AvroType): Codec {
+function avroCodec({ type, origin }: Pick<AvroField, 'type' | 'origin'>): Codec {
   const bare: Layout = {
     check: compileDatumCheck(type),
     encode: (value) => encodeDatum(type, value),
@@ -56,6 +56,7 @@ function avroCodec(type: AvroType): Codec {
   const [only, ...others] = type.kind === 'union' ? type.branches.filter(({ kind }) => kind !== 'null') : [type]
   return {
     format: 'avro',
+    model: { format: 'avro', type, origin },
     allowsNull: allowsNull(type),
     bare,
     frames: [singleObjectFrame(type, bare), new ContainerFrame(type, bare)],

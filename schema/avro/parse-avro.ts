@@ -116,7 +116,8 @@ export class AvroParser {
       }
       // Reading the field itself as a type covers the flattened form too.
       const type = this.type(schema, { ...at, fallbackName: schema.name })
-      const field = { name: schema.name, aliases: aliasesOf(schema), type, default: schema.default }
+      const origin = { document: at.document, path: at.path, attributes: schema }
+      const field = { name: schema.name, aliases: aliasesOf(schema), type, default: schema.default, origin }
       record.fields.push(field)
       if (field.default !== undefined) this.defaults.push({ field, fault: (why) => fault(enter(at, 'default'), why) })
     }

@@ -4,7 +4,9 @@ import { messageOf } from '../../base/errors.js'
 import { isJsonObject } from '../../base/exact-json.js'
 import { type Codec, type CompiledSchema, isEnvelope, type SchemaDocument } from '../codec.js'
 import { JsonDocument, type JsonPath } from '../json-document.js'
+import { MAX_SCHEMA_BYTES } from '../limits.js'
 import { Mismatch } from '../mismatch.js'
+import type { JsonModel } from '../model.js'
 import type { References } from '../references.js'
 import type { SchemaError } from '../schema-error.js'
 import { deepestError, jsonCodec, mismatchOf, ReferenceBudget } from './json-codec.js'
@@ -95,11 +97,28 @@ class JsonCompiler {
     const validate = this.compile(fragment)
     try {
       this.budget.reset(0)
-      return jsonCodec(validate, this.budget, this.isString({ $ref: fragment || '#' }, this.root, 0))
+      return jsonCodec(
+        validate,
+        this.budget,
+        this.isString({ $ref: fragment || '#' }, this.root, 0),
+        this.modelAt(fragment),
+      )
     } catch (error) {
       const reason = error instanceof Mismatch ? error.reason : messageOf(error)
       throw this.faultAt((_, path) => path.at(-1) === '$ref', `its references go round in a circle (${reason})`)
     }
+  }
+
+  private modelAt(fragment: string): JsonModel {
+    const checkerAt: JsonModel['checkerAt'] = (address) => {
+      const validate = this.ajv.compile({ $ref: address })
+      return (value) => {
+        this.budget.reset(MAX_SCHEMA_BYTES)
+        return validate(value) ? undefined : mismatchOf(validate.errors ?? [])
+      }
+    }
+    const { draft, id } = this.root
+    return { format: 'json', draft, address: id + fragment, documents: this.byAddress, checkerAt }
   }
 
   private add(loaded: Loaded, address: string): void {

@@ -4,6 +4,7 @@ import { MAX_JSON_DEPTH, parseExactJson, stringifyExactJson } from '../../base/e
 import type { Codec } from '../codec.js'
 import { checkUtf8 } from '../cursor.js'
 import { listOf, Mismatch, within } from '../mismatch.js'
+import type { JsonModel } from '../model.js'
 
 /** Branches that each refer back to their own schema take time exponential in the data's depth, unless it is capped. */
 export class ReferenceBudget {
@@ -18,7 +19,12 @@ export class ReferenceBudget {
   }
 }
 
-export function jsonCodec(validate: ValidateFunction, budget: ReferenceBudget, isString: boolean): Codec {
+export function jsonCodec(
+  validate: ValidateFunction,
+  budget: ReferenceBudget,
+  isString: boolean,
+  model: JsonModel,
+): Codec {
   function checkValue(value: unknown, payloadBytes: number): void {
     budget.reset(payloadBytes)
     if (!validate(value)) throw mismatchOf(validate.errors ?? [])
@@ -31,6 +37,12 @@ export function jsonCodec(validate: ValidateFunction, budget: ReferenceBudget, i
   }
 
   function encode(value: unknown): Buffer {
+    if (isPlainJson(value, 0)) {
+      // Parsing the text would give the same value back.
+      const payload = Buffer.from(JSON.stringify(value))
+      checkValue(value, payload.length)
+      return payload
+    }
     checkWritable(value, 0)
     const payload = Buffer.from(stringifyExactJson(value))
     check(payload, 0, payload.length)
@@ -40,6 +52,7 @@ export function jsonCodec(validate: ValidateFunction, budget: ReferenceBudget, i
   budget.reset(0)
   return {
     format: 'json',
+    model,
     allowsNull: validate(null),
     bare: { check, encode, decode: (payload) => parseExactJson(payload.toString()) },
     frames: [],
@@ -105,6 +118,19 @@ function checkLimits(value: unknown, depth: number): void {
     const member = (value as Record<string, unknown>)[key]
     if (typeof member !== 'string') checkLimits(member, depth + 1)
   }
+}
+
+/** Whether the value is made only of what `JSON.parse` gives. */
+function isPlainJson(value: unknown, depth: number): boolean {
+  if (typeof value === 'number') return Number.isFinite(value) && !Object.is(value, -0)
+  if (typeof value !== 'object') return typeof value === 'string' || typeof value === 'boolean'
+  if (value === null) return true
+  if (depth >= MAX_JSON_DEPTH || 'toJSON' in value) return false
+  if (!Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype) return false
+  for (const member of Array.isArray(value) ? value : Object.values(value)) {
+    if (!isPlainJson(member, depth + 1)) return false
+  }
+  return true
 }
 
 /** Refuses what JSON would quietly turn into null or an empty object. */

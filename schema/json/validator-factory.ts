@@ -27,6 +27,11 @@ export class PatternError extends Error {
 /** Compiling a meta-schema takes tens of milliseconds, so each draft's is compiled once. */
 const metaValidators = new Map<Draft, Ajv>()
 
+/** For a caller that may be cut off part-way, which must not happen while a package loads. */
+export function loadPackages(): void {
+  for (const name of [...Object.values(PACKAGES), 'ajv-formats', 're2js']) requirePackage(name)
+}
+
 /** Why `schema` is not a schema of that draft. It must not carry `$schema`. */
 export function metaSchemaErrors(draft: Draft, schema: object): readonly ErrorObject[] {
   const ajv = metaValidators.get(draft) ?? construct(draft, { validateFormats: false, code: { optimize: false } })
@@ -90,7 +95,7 @@ function meter(ajv: Ajv, keyword: string, onReference: () => void): void {
 }
 
 /** In decimal, as people mean it: in binary floating point, 0.07 is no multiple of 0.01. */
-function isMultiple(step: number, value: number): boolean {
+export function isMultiple(step: number, value: number): boolean {
   if (Number.isSafeInteger(step) && Number.isSafeInteger(value)) return value % step === 0
   const { digits, exponent } = parseDecimal(String(step))!
   const units = unitsOf(parseDecimal(String(value))!, exponent)
@@ -101,7 +106,8 @@ function areDistinct(items: readonly unknown[]): boolean {
   return items.length < 2 || new Set(items.map(canonicalText)).size === items.length
 }
 
-function canonicalText(value: unknown): string {
+/** The same text for values that JSON Schema holds equal. */
+export function canonicalText(value: unknown): string {
   if (typeof value !== 'object' || value === null) return JSON.stringify(value)
   if (Array.isArray(value)) return `[${value.map(canonicalText).join()}]`
   const members = Object.entries(value).map(([key, member]) => `${JSON.stringify(key)}:${canonicalText(member)}`)

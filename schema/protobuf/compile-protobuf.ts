@@ -6,6 +6,7 @@ import { lineAt } from '../../base/text.js'
 import type { Codec, CompiledSchema, Layout, SchemaDocument } from '../codec.js'
 import type { References } from '../references.js'
 import { type SchemaError, schemaFault } from '../schema-error.js'
+import { COMMON_IMPORTS } from './common-imports.js'
 import { messageLayout } from './message-json.js'
 import { prototubeFrame } from './prototube.js'
 
@@ -50,7 +51,13 @@ export function compileProtobuf(document: SchemaDocument): CompiledSchema {
 
 function protobufCodec(type: Type): Codec {
   const bare = messageLayout(type)
-  return { format: 'protobuf', allowsNull: false, bare, frames: [prototubeFrame(bare)] }
+  return {
+    format: 'protobuf',
+    model: { format: 'protobuf', type },
+    allowsNull: false,
+    bare,
+    frames: [prototubeFrame(bare)],
+  }
 }
 
 function messageFinder(topLevel: readonly Type[]): Codec['messageAt'] {
@@ -65,6 +72,11 @@ function messageFinder(topLevel: readonly Type[]): Codec['messageAt'] {
   }
 }
 
+export function importedFile(name: string, importer: string, references: References): string | undefined {
+  const paths = posix.isAbsolute(name) ? [] : [posix.normalize(name), posix.join(posix.dirname(importer), name)]
+  return paths.find((path) => references.has(path))
+}
+
 class ProtoLoader {
   readonly root: Root = new protobuf.Root()
   private readonly texts = new Map<string, string>()
@@ -77,8 +89,11 @@ class ProtoLoader {
     const parsed = this.parse(file, text)
     for (const name of [...(parsed.imports ?? []), ...(parsed.weakImports ?? [])]) {
       if (this.addWellKnown(name)) continue
-      const paths = posix.isAbsolute(name) ? [] : [posix.normalize(name), posix.join(posix.dirname(file), name)]
-      const found = paths.find((path) => this.references.has(path))
+      const found = importedFile(name, file, this.references)
+      if (found === undefined && COMMON_IMPORTS.has(name)) {
+        if (!this.texts.has(name)) this.load(name, COMMON_IMPORTS.get(name)!)
+        continue
+      }
       if (found === undefined) {
         const reason = `the import "${name}" is neither a file in the schema location nor a well-known type`
         throw schemaFault(file, lineAt(text, Math.max(0, text.indexOf(name))), reason)

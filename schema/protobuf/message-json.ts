@@ -7,6 +7,7 @@ import { requirePackage } from '../../base/require.js'
 import type { Layout } from '../codec.js'
 import { listOf, Mismatch, unknownField, within } from '../mismatch.js'
 import { compileMessageCheck, messageTypeOf } from './check-message.js'
+import { compilePlainReader, isWellKnown, type PlainReader } from './plain-message.js'
 
 /** Holds the whole payload in base64 when JSON cannot express all of it, as with fields that the schema lacks. */
 const RAW = '$protobuf'
@@ -24,6 +25,7 @@ function protoJson(): ProtoJson {
 export function messageLayout(type: Type): Layout {
   const check = compileMessageCheck(type)
   let mapping: ProtoJson | undefined
+  let readPlain: PlainReader | undefined
 
   function toBytes(json: unknown): Buffer {
     mapping ??= protoJson()
@@ -57,6 +59,9 @@ export function messageLayout(type: Type): Layout {
   function encode(value: unknown): Buffer {
     const isRaw = isJsonObject(value) && Object.hasOwn(value, RAW) && !isWellKnown(type)
     if (isRaw) return fromRaw(value)
+    readPlain ??= compilePlainReader(type, (inner, json) => protoJson().fromJson(inner, json))
+    const message = readPlain(value)
+    if (message) return asBuffer(type.encode(message).finish())
     const json = toPlainJson(value, 0)
     let payload: Buffer
     try {
@@ -100,10 +105,6 @@ function toPlainJson(value: unknown, depth: number): unknown {
   if (!isJsonObject(value)) throw new Mismatch('must hold only plain objects and arrays')
   const members = Object.entries(value).filter(([, member]) => member !== undefined)
   return Object.fromEntries(members.map(([key, member]) => [key, toPlainJson(member, depth + 1)]))
-}
-
-function isWellKnown(type: Type): boolean {
-  return type.fullName.startsWith('.google.protobuf.')
 }
 
 /** The library's errors name a type, not a place in the data. Converting one member at a time finds the place. */

@@ -1,0 +1,59 @@
+import { realClock } from '../../base/clock.js'
+import { checkPartitionFlag, readTopicRules } from '../cat/topic-rules.js'
+import type { Cluster } from '../client/cluster.js'
+import { createPartitioner } from '../client/partitioner.js'
+import { Producer, RecordRefused } from '../client/producer.js'
+import { CommandError } from '../failure.js'
+import type { GeneratorFlags } from '../flags/generator.js'
+import { print } from '../output.js'
+import { bytesOf, type Lane } from './dispatch.js'
+import type { OpenSource } from './source.js'
+import type { Tally } from './tally.js'
+
+/** A producer on each connection. Keys are partitioned as Java does, and batches without keys take turns. */
+export async function producerLanes(
+  topic: string,
+  clusters: readonly Cluster[],
+  flags: GeneratorFlags,
+  tally: Tally,
+): Promise<Lane[]> {
+  const { partitions } = await clusters[0]!.topic(topic, { create: true })
+  checkPartitionFlag(flags, topic, partitions.length)
+  const { maxBatchBytes } = await readTopicRules(clusters[0]!, topic)
+  const byKey = createPartitioner('murmur2', partitions.length, () => 0)
+  return clusters.map((cluster) => {
+    const producer = new Producer(cluster, { topic, acks: -1, compression: 'none', maxBatchBytes })
+    return async (batch) => {
+      const timestamp = realClock.now()
+      const before = producer.written
+      let bytes = 0
+      try {
+        for (const record of batch) {
+          const { index, key, value } = record
+          const partition =
+            flags.partition ?? (key ? byKey(key) : Math.floor(index / flags.batchSize) % partitions.length)
+          const wait = producer.add({ key, value, timestamp, partition, ordinal: index, place: topic })
+          if (wait) await wait
+          bytes += bytesOf(record)
+        }
+        await producer.flush()
+      } catch (error) {
+        if (!(error instanceof RecordRefused)) throw error
+        throw new CommandError(`The broker refused a record for "${topic}": ${error.message}`)
+      } finally {
+        const written = producer.written - before
+        tally.add(written, (bytes * written) / batch.length)
+      }
+    }
+  })
+}
+
+export function printingLane({ show }: OpenSource, tally: Tally): Lane {
+  return async (batch) => {
+    await print(batch.map(show))
+    tally.add(
+      batch.length,
+      batch.reduce((bytes, record) => bytes + bytesOf(record), 0),
+    )
+  }
+}

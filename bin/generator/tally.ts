@@ -1,0 +1,53 @@
+import type { Clock } from '../../base/clock.js'
+import { formatSize } from '../../base/size.js'
+import type { Terminal } from '../cat/progress.js'
+import { counted } from '../output.js'
+
+const REDRAW_MS = 250
+const CLEAR_LINE = '\r\x1b[K'
+
+/** Counts what is written, and keeps one line about it up to date on a terminal. */
+export class Tally {
+  records = 0
+  private bytes = 0
+  private startMs = 0
+  private drawnAtMs = 0
+  private isShown = false
+
+  constructor(
+    private readonly clock: Pick<Clock, 'now'>,
+    private readonly terminal: Terminal | undefined,
+    /** Infinity if it is not known. */
+    private readonly total: number,
+  ) {}
+
+  start(): void {
+    this.startMs = this.clock.now()
+    this.drawnAtMs = this.startMs
+  }
+
+  add(records: number, bytes: number): void {
+    this.records += records
+    this.bytes += bytes
+    if (!this.terminal || this.clock.now() - this.drawnAtMs < REDRAW_MS) return
+    this.drawnAtMs = this.clock.now()
+    const share = this.total < Infinity ? `${Math.floor((100 * this.records) / this.total)}%: ` : ''
+    const line = `${share}${counted(this.records, 'record')} ${this.rates()}`
+    // A line that wraps cannot be redrawn.
+    this.terminal.write(CLEAR_LINE + line.slice(0, (this.terminal.columns || 80) - 1))
+    this.isShown = true
+  }
+
+  clear(): void {
+    if (this.isShown) this.terminal?.write(CLEAR_LINE)
+    this.isShown = false
+  }
+
+  /** Such as `in 10.0 s (160 a second, 18.2 KiB/s)`. */
+  rates(): string {
+    const seconds = Math.max(1, this.clock.now() - this.startMs) / 1000
+    const rate = this.records / seconds
+    const perSecond = rate < 10 ? Number(rate.toFixed(1)) : Math.round(rate)
+    return `in ${seconds.toFixed(1)} s (${perSecond} a second, ${formatSize(this.bytes / seconds)}/s)`
+  }
+}
