@@ -1,2 +1,2 @@
-export type { BrokerOptions, TopicOptions } from './broker/options.js'
+export type { BrokerOptions, HttpOptions, TopicOptions } from './broker/options.js'
 export { type Broker, startBroker } from './broker/start-broker.js'

@@ -2,8 +2,8 @@ import { realClock, yieldToIo } from './clock.js'
 
 const SLICE_MS = 8
 
-/** Work that yields wherever it could pause. */
-export type Steps<Result> = Generator<void, Result, void>
+/** Work that yields wherever it could pause, or yields a promise that it must wait for. */
+export type Steps<Result> = Generator<Promise<void> | undefined, Result, void>
 
 /** Keeps a long job from holding the event loop: between steps, `if (slice.spent) await slice.pause()`. */
 export class TimeSlice {
@@ -27,6 +27,7 @@ export class TimeSlice {
     for (;;) {
       const step = steps.next()
       if (step.done) return step.value
+      if (step.value) return step.value.then(() => this.pause()).then(() => this.run(steps))
       if (this.spent) return this.pause().then(() => this.run(steps))
     }
   }

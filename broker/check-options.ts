@@ -2,7 +2,7 @@ import { UsageError } from '../base/errors.js'
 import { suggestion } from '../base/nearest.js'
 import { LOG_FORMATS, LOG_LEVELS } from './logging/stream-logger.js'
 import { type Address, isWildcard, parseListenerUrl } from './network/listener-url.js'
-import type { BrokerOptions, TopicOptions } from './options.js'
+import type { BrokerOptions, HttpOptions, TopicOptions } from './options.js'
 import type { NewTopic } from './topics/topics.js'
 
 type Expectation = readonly [description: string, holds: (value: unknown) => boolean]
@@ -29,9 +29,15 @@ const OPTIONS: Readonly<Record<keyof BrokerOptions, Expectation>> = {
   ],
   listeners: ['a list of URLs', isTexts],
   advertisedListeners: ['a list of URLs', isTexts],
+  http: ['true, false or an object', (value) => typeof value === 'boolean' || isObject(value)],
   clusterId: ['text of up to 255 characters', (value) => isText(value) && (value as string).length <= 255],
   logLevel: oneOf(LOG_LEVELS),
   logFormat: oneOf(LOG_FORMATS),
+}
+
+const HTTP_OPTIONS: Readonly<Record<keyof HttpOptions, Expectation>> = {
+  port: OPTIONS.port,
+  host: ['a name or an IP address', isText],
 }
 
 const TOPIC_OPTIONS: Readonly<Record<keyof TopicOptions, Expectation>> = {
@@ -42,6 +48,7 @@ const TOPIC_OPTIONS: Readonly<Record<keyof TopicOptions, Expectation>> = {
 /** Callers without types get no help from the compiler, and a misspelt option must not pass for a default. */
 export function checkOptions(options: BrokerOptions): void {
   checkFields(options, OPTIONS, 'option')
+  if (typeof options.http === 'object') checkFields(options.http, HTTP_OPTIONS, 'HTTP option')
 }
 
 export function topicsToCreate({ topics = [] }: BrokerOptions): NewTopic[] {

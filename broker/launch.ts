@@ -9,6 +9,7 @@ import { Dispatcher } from './apis/dispatcher.js'
 import { addressesToListenOn, checkOptions, topicsToCreate } from './check-options.js'
 import { type Placement, singleNode } from './cluster/placement.js'
 import { BrokerConfig } from './config/broker-config.js'
+import type { HttpPort } from './http/http-port.js'
 import { streamLogger } from './logging/stream-logger.js'
 import { Listener } from './network/listener.js'
 import type { Address } from './network/listener-url.js'
@@ -24,6 +25,7 @@ import type { NewTopic } from './topics/topics.js'
 export interface LaunchedBroker {
   /** For each listener, where a client on this machine can connect, and what clients are told if that differs. */
   readonly listeners: readonly { readonly local: Address; readonly advertised: Address | undefined }[]
+  readonly httpUrl: string | undefined
   readonly storage: Omit<ResolvedStorage, 'store'>
   readonly catalog: SchemaCatalog | undefined
   readonly clusterId: string
@@ -34,8 +36,11 @@ export interface LaunchedBroker {
   stop(): Promise<void>
 }
 
-/** Starts a broker with Kafka's defaults. If it cannot, it leaves nothing open. */
-export async function launchBroker(options: BrokerOptions): Promise<LaunchedBroker> {
+/**
+ * Starts a broker with Kafka's defaults. If it cannot, it leaves nothing open. Where the options name no HTTP port,
+ * `preferredHttpPort` is tried before a free one.
+ */
+export async function launchBroker(options: BrokerOptions, preferredHttpPort = 0): Promise<LaunchedBroker> {
   checkOptions(options)
   const addresses = addressesToListenOn(options)
   const topics = topicsToCreate(options)
@@ -46,10 +51,12 @@ export async function launchBroker(options: BrokerOptions): Promise<LaunchedBrok
 
   const maxRequestBytes = config.number('socket.request.max.bytes')
   const listeners = addresses.map((each, index) => new Listener({ ...each, index, maxRequestBytes, logger }))
+  const httpOptions = options.http === true ? {} : options.http || undefined
+  let http: HttpPort | undefined
   let supervisor: Supervisor | undefined
   let stopped: Promise<void> | undefined
   const stop = async (): Promise<void> => {
-    const closing = [catalog?.close(), ...listeners.map((listener) => listener.close())]
+    const closing = [catalog?.close(), http?.close(), ...listeners.map((listener) => listener.close())]
     supervisor?.interrupt()
     await Promise.all(closing)
     await supervisor?.close()
@@ -58,6 +65,11 @@ export async function launchBroker(options: BrokerOptions): Promise<LaunchedBrok
   try {
     // Ports first, since a broker on a shared store tells the others its addresses.
     for (const listener of listeners) await listener.listen()
+    if (httpOptions) {
+      const { host = 'localhost', port } = httpOptions
+      http = new (await import('./http/http-port.js')).HttpPort(logger)
+      await http.listen({ host, port: port ?? preferredHttpPort }, port !== undefined)
+    }
     const shared = store.isOwner ? await shareStore(config, listeners, logger) : undefined
     const nodeId = config.number('node.id')
     const environment: Environment = {
@@ -75,12 +87,16 @@ export async function launchBroker(options: BrokerOptions): Promise<LaunchedBrok
     const prepare = async (services: Services): Promise<void> => {
       await createMissing(topics, services)
       topics.length = 0
+      if (catalog) await (await import('./registry/file-versions.js')).followFiles(catalog, services)
     }
     supervisor = new Supervisor(environment, store, { peers: shared, prepare })
     const { clusterId } = await supervisor.start()
     const handler = new Dispatcher(environment, supervisor)
     for (const listener of listeners) listener.serve(nodeId, handler)
+    const hostNames = addresses.flatMap(({ address, advertised }) => [address.host, advertised?.host ?? address.host])
+    http?.serve({ environment, supervisor, hostNames: [...hostNames, httpOptions?.host ?? 'localhost'] })
     return {
+      httpUrl: http?.url,
       listeners: listeners.map(({ local, advertised }) => ({ local, advertised })),
       storage,
       catalog,

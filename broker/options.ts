@@ -10,6 +10,13 @@ export interface TopicOptions {
   readonly config?: ConfigOptions
 }
 
+export interface HttpOptions {
+  /** Without it, or with 0, a free one. */
+  readonly port?: number
+  /** By default loopback, IPv4 and IPv6. */
+  readonly host?: string
+}
+
 export interface BrokerOptions {
   /** `memory://` (the default), `file://./data`, a directory's path, `sqlite://./broker.db`, or your own store. */
   readonly storage?: string | Store
@@ -25,6 +32,8 @@ export interface BrokerOptions {
   readonly listeners?: readonly string[]
   /** The address that clients are told to use, one for each listener. By default, the one that they connected to. */
   readonly advertisedListeners?: readonly string[]
+  /** Serves the schema registry API over HTTP. Off by default. */
+  readonly http?: boolean | HttpOptions
   /** By default a random id, which the store then keeps. */
   readonly clusterId?: string
   /** Logs go to stderr. The default is `silent`. */

@@ -6,6 +6,7 @@ import type { Placement } from './cluster/placement.js'
 import type { BrokerConfig } from './config/broker-config.js'
 import { DynamicConfigs } from './config/dynamic-configs.js'
 import { GroupCoordinator } from './groups/group-coordinator.js'
+import { Registry } from './registry/registry.js'
 import { Draft } from './state/draft.js'
 import type { Journal } from './state/journal.js'
 import type { Snapshot } from './state/snapshot.js'
@@ -40,6 +41,7 @@ export interface Services extends Environment {
   readonly groups: GroupCoordinator
   readonly transactions: TransactionCoordinator
   readonly upkeep: Upkeep
+  readonly registry: Registry
   /** Answers every parked request and cancels every timer. */
   close(): void
 }
@@ -55,6 +57,7 @@ export async function buildServices(environment: Environment, journal: Journal, 
   const groups = new GroupCoordinator({ ...environment, journal, topics }, snapshot)
   const transactions = new TransactionCoordinator({ ...environment, journal, topics, producerIds, groups }, snapshot)
   const upkeep = new Upkeep({ ...environment, journal, topics })
+  const registry = new Registry(journal, snapshot)
   const close = (): void => {
     journal.close()
     upkeep.close()
@@ -80,6 +83,7 @@ export async function buildServices(environment: Environment, journal: Journal, 
     groups,
     transactions,
     upkeep,
+    registry,
     close,
   }
 }

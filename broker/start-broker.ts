@@ -25,6 +25,8 @@ export interface Broker extends AsyncDisposable {
   readonly bootstrap: string
   /** The same as a list, for kafkajs's `brokers`. */
   readonly brokers: string[]
+  /** The schema registry's URL, such as `http://127.0.0.1:49732`. Undefined without the option `http`. */
+  readonly httpUrl: string | undefined
   /** Finishes the writes in flight, and leaves no socket, timer or handle. Safe to call twice. */
   stop(): Promise<void>
 }
@@ -32,9 +34,9 @@ export interface Broker extends AsyncDisposable {
 /** Starts a broker in this process. With no options it keeps its data in memory and listens on a free loopback port. */
 export async function startBroker(options: BrokerOptions = {}): Promise<Broker> {
   checkOptions(options)
-  const { listeners, stop } = await launchBroker({ ...options, config: withTestDefaults(options.config) })
+  const { listeners, httpUrl, stop } = await launchBroker({ ...options, config: withTestDefaults(options.config) })
   const bootstrap = formatAddress(listeners[0]!.local)
   // Under Jest, and before Node 20.4, the symbol is missing, and compilers fall back on this one.
   const asyncDispose: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose')
-  return { bootstrap, brokers: [bootstrap], stop, [asyncDispose]: stop }
+  return { bootstrap, brokers: [bootstrap], httpUrl, stop, [asyncDispose]: stop }
 }

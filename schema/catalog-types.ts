@@ -48,6 +48,8 @@ export interface SchemaCatalog {
   /** A map look-up, cheap enough for every batch. The same object comes back until the topic's schemas change. */
   forTopic(topic: string): TopicSchemas | undefined
   topics(): string[]
+  /** Sets the one listener that is told when `forTopic` may answer differently. It must not reject. */
+  onChange(listener: () => Promise<void>): void
   /** Stops watching for changes. */
   close(): Promise<void>
 }

@@ -45,11 +45,15 @@ async function load(source: SchemaSource, options: CatalogOptions): Promise<Sche
   return {
     forTopic: (topic: string): TopicSchemas | undefined => table.topics.get(topic),
     topics: (): string[] => [...table.topics.keys()].sort(),
+    onChange: (listener: () => Promise<void>): void => {
+      if (watcher) watcher.listener = listener
+    },
     close: async (): Promise<void> => watcher?.close(),
   }
 }
 
 class Watcher {
+  listener: (() => Promise<void>) | undefined
   private timer: Timer
   private polling: Promise<void> | undefined
   private isClosed = false
@@ -110,6 +114,7 @@ class Watcher {
     for (const topic of before.keys()) {
       if (!after.has(topic)) this.logger.warn('A topic no longer has a schema, and accepts any record', { topic })
     }
+    await this.listener?.()
   }
 }
 

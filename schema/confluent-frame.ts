@@ -6,6 +6,8 @@ import { Mismatch } from './mismatch.js'
 const MAGIC = Buffer.from([0])
 const HEADER_BYTES = 5
 const FIRST_MESSAGE = [0]
+/** The first byte of field 1 of a Protobuf message is at least this. */
+const LOWEST_TAG = 8
 
 export interface FramedVersion {
   readonly id: number
@@ -29,7 +31,7 @@ export function confluentFrame(versions: readonly FramedVersion[], written: Fram
     try {
       cursor.open(bytes, start + HEADER_BYTES, end)
       if (!messageAt) return bare
-      const path = readIndexes(cursor)
+      const path = hasIndexes(cursor, messageAt) ? readIndexes(cursor) : [version.messageIndex ?? 0]
       const isAllowed = version.messageIndex === undefined || (path.length === 1 && path[0] === version.messageIndex)
       const layout = isAllowed ? messageAt(path) : undefined
       if (layout) return layout
@@ -60,6 +62,20 @@ export function confluentFrame(versions: readonly FramedVersion[], written: Fram
       return Buffer.concat([header, topLevelIndex(index), messageAt([index])!.encode(value)])
     },
   }
+}
+
+/**
+ * The serializer that goes with kafkajs leaves the indexes out. A message cannot start as a path of under four indexes
+ * does, and a longer one is taken for a path only if it leads to a message.
+ */
+function hasIndexes({ bytes, at, end }: Cursor, messageAt: NonNullable<Codec['messageAt']>): boolean {
+  if (at === end) return false
+  const first = bytes[at]!
+  if (first < LOWEST_TAG) return true
+  if (first % 2 === 1 || at + 1 + first / 2 > end) return false
+  const path: number[] = []
+  for (let index = 1; index <= first / 2; index++) path.push(bytes[at + index]! / 2)
+  return messageAt(path) !== undefined
 }
 
 /** A count and that many indexes, all zigzag varints. A count of 0 is short for the first message. */

@@ -18,6 +18,8 @@ export interface StandaloneSchema {
 export interface RegisteredVersion extends StandaloneSchema {
   readonly id: number
   readonly version: number
+  /** Soft-deleted: records that name it can still be read, but it governs nothing. */
+  readonly isDeleted?: boolean
   /** The schema file that it was taken from. */
   readonly file?: string
   /** Set when only a file stands behind it, so that it stops governing when the file goes. */
@@ -30,7 +32,7 @@ export interface RegisteredVersion extends StandaloneSchema {
 export type TopicVersions = Readonly<Partial<Record<Side, readonly RegisteredVersion[]>>>
 
 /** A name that no reference has. */
-const ROOT_NAME = '(schema)'
+export const ROOT_NAME = '(schema)'
 
 export function documentOf({ text, references }: StandaloneSchema, file: string = ROOT_NAME): SchemaDocument {
   const texts = new Map(references.map((reference) => [reference.name, reference.text]))
@@ -44,7 +46,7 @@ export function documentOf({ text, references }: StandaloneSchema, file: string 
  */
 export async function compileVersions(side: Side, versions: readonly RegisteredVersion[]): Promise<SideSchema> {
   const framed = await framedVersions(versions)
-  const latest = framed.at(-1)!
+  const latest = framed[versions.findLastIndex(({ isDeleted }) => !isDeleted)] ?? framed.at(-1)!
   const codec = { ...withFrame(latest.codec(), framed, latest), allowsNull: true }
   return new SubjectSchema(side, `schema id ${latest.id}`, codec)
 }
@@ -63,9 +65,9 @@ export async function withVersions(
     const file = fromFiles?.[side]
     if (file instanceof FramedSchema && own.length > 0) {
       const framed = await framedVersions(own)
-      const current = framed[own.findLastIndex((version) => version.file === file.file)]
+      const current = framed[own.findLastIndex((version) => !version.isDeleted && version.file === file.file)]
       sides[side] = new FramedSchema(side, file.file, withFrame(file.codec, framed, current))
-    } else if (!file && own.some(({ isFileOnly }) => !isFileOnly)) {
+    } else if (!file && own.some(({ isFileOnly, isDeleted }) => !isFileOnly && !isDeleted)) {
       sides[side] = await compileVersions(side, own)
     }
   }
@@ -95,7 +97,7 @@ async function framedVersions(versions: readonly RegisteredVersion[]): Promise<F
       if (!compiled) throw schemaFault(name, undefined, 'it declares no message')
       return compiled
     }
-    framed.push({ id: version.id, codec, messageIndex: version.isFileOnly ? version.messageIndex : undefined })
+    framed.push({ id: version.id, codec, messageIndex: version.messageIndex })
   }
   return framed
 }

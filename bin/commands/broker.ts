@@ -10,6 +10,7 @@ import { counted, note, OutputClosed, print, table } from '../output.js'
 import { blame, blaming, itemsOf, locationOf, type Setting, Settings } from '../settings/settings.js'
 
 const DEFAULT_PORT = 9092
+const DEFAULT_HTTP_PORT = 8081
 const MAX_TOPICS_SHOWN = 10
 
 export interface BrokerPlan {
@@ -20,7 +21,9 @@ export interface BrokerPlan {
 
 export async function runBroker(flags: BrokerFlags, stop: AbortSignal): Promise<void> {
   const { options, causes } = await planBroker(flags, new Settings())
-  const broker = await launchBroker(options).catch((error) => Promise.reject(blame(error, causes[nameOf(error)])))
+  const broker = await launchBroker(options, DEFAULT_HTTP_PORT).catch((error) =>
+    Promise.reject(blame(error, causes[nameOf(error)])),
+  )
   try {
     if (!stop.aborted) await announce(broker, flags)
     if (!stop.aborted) await once(stop, 'abort')
@@ -53,9 +56,12 @@ export async function planBroker(flags: BrokerFlags, settings: Settings): Promis
   blaming([listeners], () => addressesToListenOn(listening))
   blaming([advertised], () => addressesToListenOn(network))
 
+  const http = settings.get('--http-port', flags.httpPort?.toString()) ?? settings.get('--http-host', flags.httpHost)
+
   return {
     options: {
       ...network,
+      http: flags.http !== false && { port: flags.httpPort, host: flags.httpHost },
       storage: storage && locationOf(storage),
       schemas: schemas && locationOf(schemas),
       topics: Object.fromEntries(flags.topic ?? []),
@@ -64,12 +70,12 @@ export async function planBroker(flags: BrokerFlags, settings: Settings): Promis
       logLevel: flags.logLevel,
       logFormat: flags.json ? 'json' : 'text',
     },
-    causes: { StorageError: storage, SchemaError: schemas, ListenError: listeners ?? port },
+    causes: { StorageError: storage, SchemaError: schemas, ListenError: listeners ?? port, HttpListenError: http },
   }
 }
 
 async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags): Promise<void> {
-  const { listeners, storage, catalog, clusterId, isStandby, logger } = broker
+  const { listeners, httpUrl, storage, catalog, clusterId, isStandby, logger } = broker
   const addresses = listeners.map(
     ({ local, advertised }) =>
       formatAddress(local) + (advertised ? `, advertised as ${formatAddress(advertised)}` : ''),
@@ -79,13 +85,16 @@ async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags)
     const { description, durable } = storage
     logger.info('Ready', {
       listeners: addresses,
+      http: httpUrl,
       storage: description,
       durable,
       schemas: topics ?? [],
       clusterId,
       isStandby,
     })
-    await print([JSON.stringify({ event: 'ready', bootstrap: formatAddress(listeners[0]!.local) })]).catch((error) => {
+    await print([
+      JSON.stringify({ event: 'ready', bootstrap: formatAddress(listeners[0]!.local), http: httpUrl }),
+    ]).catch((error) => {
       // Clients may be using the broker even though nobody reads its stdout.
       if (!(error instanceof OutputClosed)) throw error
     })
@@ -93,6 +102,7 @@ async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags)
     const fate = storage.durable ? 'data is kept across restarts' : 'data is lost when the process ends'
     const rows = [
       ...addresses.map((address) => ['  Kafka', address]),
+      ...(httpUrl === undefined ? [] : [['  Registry', httpUrl]]),
       ['  Storage', `${storage.description}; ${fate}`],
       ['  Schemas', describeSchemas(topics)],
     ]

@@ -9,6 +9,10 @@ export interface BrokerFlags {
   readonly port?: number
   readonly listenerUrl?: readonly string[]
   readonly advertisedListenerUrl?: readonly string[]
+  readonly httpPort?: number
+  readonly httpHost?: string
+  /** False under --no-http. */
+  readonly http?: boolean
   readonly topic?: readonly TopicFlag[]
   readonly set?: readonly Pair[]
   readonly clusterId?: string
@@ -39,6 +43,13 @@ export function defineBroker(program: Command): void {
       'the address that clients are told, one for each listener (env: ADVERTISED_LISTENER_URL)',
       repeatable(String),
     )
+    .option(
+      '--http-port <port>',
+      'the port of the schema registry API; 0 picks a free one (default: 8081, or a free one if that is busy)',
+      wholeNumber(0, 65535),
+    )
+    .option('--http-host <host>', 'the address to serve HTTP on, such as 0.0.0.0 (default: loopback)')
+    .addOption(new Option('--no-http', 'serve no HTTP').conflicts(['httpPort', 'httpHost']))
     .option('--topic <name[:partitions]>', 'create a topic if it is missing; repeatable', repeatable(topicFlag))
     .option('--set <key=value>', "a broker setting under Kafka's name; repeatable", repeatable(pair))
     .option('--cluster-id <id>', 'the cluster id (default: a random one, which the store keeps)')

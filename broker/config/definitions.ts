@@ -33,7 +33,10 @@ export const brokerDefinitions = merge(
   {
     'odradek.batch.max.decompressed.bytes': limit(64 * 1024 * 1024),
     'odradek.fetch.max.wait.ms': limit(2 ** 31 - 1),
+    'odradek.http.allowed.hosts': { type: 'string', default: '', internal: true },
+    'odradek.http.max.request.bytes': limit(4 * 1024 * 1024),
     'odradek.max.partitions': limit(200_000),
+    'odradek.registry.max.bytes': limit(64 * 1024 * 1024),
     'odradek.request.max.items': limit(250_000),
   },
 )

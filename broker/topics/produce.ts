@@ -104,7 +104,7 @@ function isAboutRecords(error: KafkaError): boolean {
 }
 
 function* checkAll(services: Services, writes: readonly Write[], producer: Producer): Steps<Checked[]> {
-  const { topics, placement, schemas, config, clock } = services
+  const { topics, placement, schemas, registry, config, clock } = services
   const checked: Checked[] = []
   let errorsLeft = MAX_RECORD_ERRORS
   for (const write of writes) {
@@ -124,12 +124,17 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
     }
 
     try {
+      let schemaCheck = schemas.checkFor(topic, registry, producer.clientId)
+      while (typeof schemaCheck === 'object') {
+        yield schemaCheck
+        schemaCheck = schemas.checkFor(topic, registry, producer.clientId)
+      }
       const batch = yield* checkBatch(write.records, {
         topic: topic.name,
         settings: topic.settings,
         nowMs: clock.now(),
         maxErrors: Math.max(errorsLeft, 1),
-        schemaCheck: schemas.checkFor(topic, producer.clientId),
+        schemaCheck,
         allowsLegacy: producer.allowsLegacy,
         allowsZstd: producer.allowsZstd,
         maxInflatedBytes: config.number('odradek.batch.max.decompressed.bytes'),

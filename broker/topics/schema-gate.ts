@@ -1,4 +1,5 @@
 import type { Clock } from '../../base/clock.js'
+import { messageOf } from '../../base/errors.js'
 import type { Logger } from '../../base/logger.js'
 import type { SchemaCatalog, TopicSchemas } from '../../schema/catalog-types.js'
 import { checkRecord } from '../../schema/record-check.js'
@@ -6,7 +7,12 @@ import { type LogLine, rateLimited } from '../logging/rate-limit.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { KafkaError } from '../protocol/kafka-error.js'
 import type { RecordCursor } from '../protocol/records/record-cursor.js'
+import type { Registry, TopicEntry } from '../registry/registry.js'
+import { liveVersions } from '../registry/topic-versions.js'
 import type { Topic } from './topics.js'
+
+/** Kafka Streams appends bytes of its own to what its serializers write to these. */
+const STREAMS_TOPIC = /-(?:changelog|repartition)$/
 
 /** Says why the cursor's current record is refused, if it is. */
 export type RecordCheck = (cursor: RecordCursor) => string | undefined
@@ -25,10 +31,17 @@ export class SchemaGate {
     return this.catalog?.forTopic(topic)
   }
 
-  /** The check for one batch, or undefined if anything goes. */
-  checkFor({ name, settings }: Topic, clientId: string): RecordCheck | undefined {
-    const schemas = this.catalog?.forTopic(name)
-    if (!schemas || settings.validation === 'off') return undefined
+  /**
+   * The check for one batch, or undefined if anything goes. While the topic's schemas are being compiled it is a
+   * promise: ask again when that resolves.
+   */
+  checkFor({ name, settings }: Topic, registry: Registry, clientId: string): RecordCheck | Promise<void> | undefined {
+    const fromFiles = this.catalog?.forTopic(name)
+    const entry = registry.topics.get(name)
+    if ((!fromFiles && !entry) || settings.validation === 'off') return undefined
+    if (!fromFiles && settings.validation === undefined && STREAMS_TOPIC.test(name)) return undefined
+    const schemas = entry ? compiled(entry, fromFiles, registry, name) : fromFiles
+    if (!schemas || 'then' in schemas) return schemas
     const enforce = settings.validation !== 'warn'
     const admit = (problem: string): void =>
       this.warn(`Storing an invalid record, as schema.validation is warn: ${name}: ${problem}`, { clientId })
@@ -55,4 +68,23 @@ export class SchemaGate {
   reportRefusal(topic: string, partition: number, clientId: string, error: KafkaError): void {
     this.warn(`Refused a batch: ${error.message}`, { topic, partition, clientId })
   }
+}
+
+function compiled(
+  entry: TopicEntry,
+  fromFiles: TopicSchemas | undefined,
+  registry: Registry,
+  topic: string,
+): TopicSchemas | Promise<void> | undefined {
+  if (entry.compiled && entry.compiled.fromFiles === fromFiles) return entry.compiled.schemas
+  const versions = liveVersions(registry, topic)
+  const compiling = import('../../schema/registered.js')
+    .then(({ withVersions }) => withVersions(fromFiles, versions))
+    .catch((error: unknown): TopicSchemas => ({ broken: messageOf(error), files: {} }))
+    .then((schemas) => {
+      state.schemas = schemas
+    })
+  const state: NonNullable<TopicEntry['compiled']> = { fromFiles, schemas: compiling }
+  entry.compiled = state
+  return compiling
 }

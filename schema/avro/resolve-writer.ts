@@ -1,7 +1,7 @@
 import { Mismatch, within } from '../mismatch.js'
 import { type AvroType, logicalOf, nameOf, type RecordType, withoutNamespace } from './avro-type.js'
 
-const PROMOTIONS: Readonly<Record<string, readonly string[]>> = {
+export const PROMOTIONS: Readonly<Record<string, readonly string[]>> = {
   int: ['long', 'float', 'double'],
   long: ['float', 'double'],
   float: ['double'],

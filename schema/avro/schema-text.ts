@@ -41,7 +41,7 @@ function toJson(type: AvroType, written: Set<AvroType>, isFull: boolean): unknow
     case 'map':
       return { type: 'map', values: inner(type.items) }
     case 'enum':
-      return { name: type.name, type: 'enum', symbols: type.symbols }
+      return { name: type.name, type: 'enum', symbols: type.symbols, default: isFull ? type.default : undefined }
     case 'fixed':
       return { name: type.name, type: 'fixed', size: type.size, ...logical }
     case 'record': {

@@ -64,7 +64,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s, with no compiler',
     expect((await run(project, odradek, '--version')).trim()).toBe(
       JSON.parse(readFileSync('package.json', 'utf8')).version,
     )
-    const sqlite = await runCommand(odradek, ['--port', '0', '--storage', 'sqlite://./b.db'], {
+    const sqlite = await runCommand(odradek, ['--port', '0', '--http-port', '0', '--storage', 'sqlite://./b.db'], {
       cwd: project,
       timeoutMs: 20_000,
     })
@@ -73,7 +73,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s, with no compiler',
 })
 
 test('in a fresh clone, npm start alone serves ./data with the example schemas', async () => {
-  const child = spawn('npm', ['start', '--', '--json', '--port', '0'], {
+  const child = spawn('npm', ['start', '--', '--json', '--port', '0', '--http-port', '0'], {
     cwd: clone,
     env: { ...process.env, ...NO_COMPILER },
     stdio: ['ignore', 'pipe', 'ignore'],

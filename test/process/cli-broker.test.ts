@@ -7,7 +7,7 @@ import { scratchDirectory } from '../support/scratch.js'
 test('with no command it runs a broker, shows a banner and stops on SIGINT', async () => {
   const cwd = scratchDirectory()
   writeFileSync(join(cwd, '.env'), `SCHEMA_REGISTRY='${resolve('examples/schemas')}'`)
-  const { waitFor, kill, output } = spawnCli(['--port', '0'], { cwd })
+  const { waitFor, kill, output } = spawnCli(['--port', '0', '--http-port', '0'], { cwd })
   await waitFor('stderr', /127\.0\.0\.1:\d+\n.*data is lost when the process ends\n.*parcel, payment, person\n/)
   expect(await kill('SIGINT')).toEqual({ code: 0, signal: null })
   expect(output.stdout).toBe('')
@@ -18,7 +18,7 @@ test('a port or a store in use is refused, and repair reports the offsets that d
   const broker = await spawnBroker(['--storage-engine', storage, '--topic', 't:2'])
   const [port, store, produced] = await Promise.all([
     runCli(['broker', '--port', broker.bootstrap.split(':')[1]]),
-    runCli(['broker', '--port', '0'], { env: { STORAGE_ENGINE: storage } }),
+    runCli(['broker', '--port', '0', '--http-port', '0'], { env: { STORAGE_ENGINE: storage } }),
     runCli(['cat', 'produce', 't', '-b', broker.bootstrap, '--partition', '1'], { input: '{"value":"precious"}' }),
   ])
   expect(port).toMatchObject({ code: 1, stderr: expect.stringMatching(/^error: .*port is in use.*--port\)\n$/) })
@@ -38,13 +38,16 @@ test('a signal during start-up still ends in a clean stop', async () => {
   const raise = "(event) => event === 'SIGTERM' && process.nextTick(() => process.kill(process.pid, 'SIGTERM'))"
   writeFileSync(preload, `process.on('newListener', ${raise})`)
   const env = { NODE_OPTIONS: `--require ${JSON.stringify(preload)}` }
-  expect(await runCli(['--port', '0', '--json', '--storage', './data'], { env })).toMatchObject({ code: 0, stdout: '' })
+  expect(await runCli(['--port', '0', '--http-port', '0', '--json', '--storage', './data'], { env })).toMatchObject({
+    code: 0,
+    stdout: '',
+  })
 })
 
 test.each([
   [['topc'], 'Did you mean topic?'],
   [['--port', '\x1b[2J'], "'\\u001b[2J' is invalid"],
-  [['--port', '0', '--set', 'num.partition=2'], 'Did you mean "num.partitions"?'],
+  [['--port', '0', '--http-port', '0', '--set', 'num.partition=2'], 'Did you mean "num.partitions"?'],
   [['repair', '--storage', 'memory://'], 'Only a file store'],
 ])('%j is wrong usage', async (args, message) => {
   const { code, stdout, stderr } = await runCli(args)

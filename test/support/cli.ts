@@ -15,6 +15,8 @@ export interface Exit {
 
 export interface SpawnedBroker {
   bootstrap: string
+  /** Only if the arguments ask for an HTTP port. */
+  httpUrl?: string
   pid: number
   stderr(): string
   kill(signal?: NodeJS.Signals): Promise<Exit>
@@ -78,7 +80,9 @@ export async function runCli(args: string[], options: CliOptions & { input?: str
 export async function spawnBroker(args: string[] = [], options: CliOptions = {}): Promise<SpawnedBroker> {
   const hasAddress = args.some((arg) => /^--(port|listener-url)(=|$)/.test(arg))
   const address = hasAddress ? [] : ['--port', '0']
-  const { child, output, kill, waitFor } = spawnCli(['broker', '--json', ...address, ...args], options)
+  const http = args.some((arg) => /^--(http-port|no-http)(=|$)/.test(arg)) ? [] : ['--no-http']
+  const { child, output, kill, waitFor } = spawnCli(['broker', '--json', ...address, ...http, ...args], options)
   const [line] = await waitFor('stdout', /^.*\n/)
-  return { bootstrap: JSON.parse(line).bootstrap, pid: child.pid!, stderr: () => output.stderr, kill }
+  const { bootstrap, http: httpUrl } = JSON.parse(line)
+  return { bootstrap, httpUrl, pid: child.pid!, stderr: () => output.stderr, kill }
 }

@@ -10,13 +10,19 @@ import {
   readOnlyEntry,
 } from '../../config/describe.js'
 import { isResourceType, ResourceType } from '../../config/resource-type.js'
-import { SCHEMA_FILES_CONFIG, toSchemaEntries } from '../../config/schema-entries.js'
+import {
+  SCHEMA_FILES_CONFIG,
+  SCHEMA_VERSIONS_CONFIG,
+  toSchemaEntries,
+  toVersionEntries,
+} from '../../config/schema-entries.js'
 import {
   DescribeConfigs,
   type DescribeConfigsRequestDescribeConfigsResource as Resource,
 } from '../../protocol/generated/describe-configs.js'
 import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import { attempt, errorFields, KafkaError } from '../../protocol/kafka-error.js'
+import { describedVersions } from '../../registry/topic-versions.js'
 import type { Services } from '../../services.js'
 import { assertTopicName } from '../../topics/topic-name.js'
 import { type Call, defineApi } from '../define-api.js'
@@ -84,10 +90,12 @@ function describe(resource: Resource, services: Services, { route }: Call): Conf
 function describeTopic(
   name: string,
   names: ReadonlySet<string> | undefined,
-  { topics, config, schemas }: Services,
+  { topics, config, schemas, registry }: Services,
 ): ConfigEntry[] {
   assertTopicName(name)
   const entries = describeTopicConfigs(topics.require(name).configs, config, names)
   const files = names?.has(SCHEMA_FILES_CONFIG) ? schemas.schemasOf(name)?.files : undefined
-  return files ? [...entries, ...toSchemaEntries(files).map((part) => readOnlyEntry(part.name, part.value))] : entries
+  const versions = names?.has(SCHEMA_VERSIONS_CONFIG) ? describedVersions(registry, name) : undefined
+  const parts = [...(files ? toSchemaEntries(files) : []), ...(versions ? toVersionEntries(versions) : [])]
+  return [...entries, ...parts.map((part) => readOnlyEntry(part.name, part.value))]
 }

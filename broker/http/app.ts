@@ -1,0 +1,25 @@
+import { Hono } from 'hono'
+import { messageOf } from '../../base/errors.js'
+import { StorageError } from '../../storage/storage-error.js'
+import { rateLimited } from '../logging/rate-limit.js'
+import type { HttpContext } from './context.js'
+import { HttpError } from './http-error.js'
+import { registryRoutes } from './registry/routes.js'
+
+/** Each adds its routes to the app. Middleware that is to cover them all goes first. */
+const ROUTE_GROUPS: readonly ((app: Hono, context: HttpContext) => void)[] = [registryRoutes]
+
+export function createApp(context: HttpContext): Hono {
+  const { logger, clock } = context.environment
+  const logFault = rateLimited(logger.error, clock)
+  const app = new Hono({ strict: false })
+  for (const addRoutes of ROUTE_GROUPS) addRoutes(app, context)
+  app.notFound(() => new HttpError(404, 'HTTP 404 Not Found').toResponse())
+  app.onError((error, { req }) => {
+    if (error instanceof HttpError) return error.toResponse()
+    if (error instanceof StorageError) return new HttpError(50001, `The store failed: ${error.message}`).toResponse()
+    logFault(`An HTTP request failed: ${messageOf(error)}`, { method: req.method, path: req.path })
+    return new HttpError(500, 'The broker could not answer. Its log has the reason.').toResponse()
+  })
+  return app
+}

@@ -1,0 +1,47 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { pipeline } from 'node:stream/promises'
+import type { Hono } from 'hono'
+import { createApp } from './app.js'
+import type { HttpContext } from './context.js'
+import { Guards } from './guards.js'
+import { HttpError } from './http-error.js'
+import type { HttpHandler } from './http-port.js'
+
+const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
+
+/** Takes each of Node's requests through the guards to the routes, which speak `Request` and `Response`. */
+export function createHandler(context: HttpContext): HttpHandler {
+  const guards = new Guards(context)
+  const app = createApp(context)
+  return async (incoming, outgoing) => {
+    const gone = new AbortController()
+    outgoing.once('close', () => gone.abort())
+    let response: Response
+    try {
+      guards.checkSource(incoming.headers)
+      response = await guards.withBody(incoming, (body) => route(app, incoming, body, gone.signal))
+    } catch (error) {
+      if (!(error instanceof HttpError)) throw error
+      response = error.toResponse()
+      // Closing on a client that is still sending would lose it the answer. The request's time limit bounds this.
+      incoming.resume()
+    }
+    await send(response, outgoing)
+  }
+}
+
+async function route(app: Hono, incoming: IncomingMessage, body: Buffer, signal: AbortSignal): Promise<Response> {
+  const { method = 'GET', url = '' } = incoming
+  if (!METHODS.includes(method)) throw new HttpError(405, 'HTTP 405 Method Not Allowed')
+  // A client whose base URL ends in a slash doubles it.
+  const address = `http://${incoming.headers.host}${url.replace(/^\/+/, '/')}`
+  if (!url.startsWith('/') || !URL.canParse(address)) throw new HttpError(400, 'The request target must be a path.')
+  const headers = Object.entries(incoming.headers).map(([name, value]): [string, string] => [name, String(value)])
+  const hasBody = body.length > 0 && method !== 'GET' && method !== 'HEAD'
+  return app.fetch(new Request(address, { method, headers, signal, body: hasBody ? body : undefined }))
+}
+
+async function send({ status, headers, body }: Response, outgoing: ServerResponse): Promise<void> {
+  outgoing.writeHead(status, { ...Object.fromEntries(headers), 'x-content-type-options': 'nosniff' })
+  await pipeline(body ?? [], outgoing)
+}

@@ -1,0 +1,46 @@
+import type { Hono, HonoRequest } from 'hono'
+import type { Services } from '../../services.js'
+import type { Supervisor } from '../../supervisor.js'
+import type { HttpContext } from '../context.js'
+import { HttpError } from '../http-error.js'
+import { Call, type Route, Text } from './call.js'
+import { SCHEMA_ROUTES } from './schema-routes.js'
+import { SETTINGS_ROUTES } from './settings-routes.js'
+import { SUBJECT_ROUTES } from './subject-routes.js'
+
+const MEDIA_TYPES = [
+  'application/vnd.schemaregistry.v1+json',
+  'application/vnd.schemaregistry+json',
+  'application/json',
+]
+
+/** Confluent's Schema Registry API. Every route passes through `answer`, with its kind of access and its subject. */
+export function registryRoutes(app: Hono, { supervisor }: HttpContext): void {
+  for (const route of [...SUBJECT_ROUTES, ...SCHEMA_ROUTES, ...SETTINGS_ROUTES]) {
+    app.on(route.method, route.path, async ({ req }) => {
+      const result = await answer(route, req, supervisor)
+      const accepted = req.header('accept') ?? ''
+      const type = MEDIA_TYPES.find((each) => accepted.includes(each)) ?? MEDIA_TYPES[0]!
+      const body = Buffer.from(result instanceof Text ? result.text : JSON.stringify(result))
+      return new Response(body, { headers: { 'content-type': type, 'content-length': String(body.length) } })
+    })
+  }
+}
+
+async function answer(route: Route, request: HonoRequest, supervisor: Supervisor): Promise<unknown> {
+  const bytes = new Uint8Array(await request.arrayBuffer())
+  const view = supervisor.isStandby ? supervisor.view : undefined
+  if (view && route.access === 'write') {
+    throw new HttpError(50004, 'This broker is standing by. Write to the one that owns the store, or try again.')
+  }
+  if (view) return route.handle(new Call(view, request, bytes))
+
+  const services: Services = supervisor.services ?? (await supervisor.recovered())
+  const handle = (): unknown => route.handle(new Call(services, request, bytes))
+  try {
+    return await (route.access === 'write' ? services.registry.exclusively(handle) : handle())
+  } finally {
+    // Memory runs ahead of the store, and a refusal can reveal a change as well as an answer can.
+    await services.registry.settled()
+  }
+}

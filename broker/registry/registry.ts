@@ -1,0 +1,127 @@
+import type { TopicSchemas } from '../../schema/catalog-types.js'
+import { Draft } from '../state/draft.js'
+import type { Journal } from '../state/journal.js'
+import type { Snapshot } from '../state/snapshot.js'
+import {
+  lastIdTable,
+  type SchemaRow,
+  type SettingsRow,
+  schemaTable,
+  settingsTable,
+  type VersionRow,
+  versionTable,
+} from './rows.js'
+
+const SIDE_SUFFIX = /-(?:key|value)$/
+
+/** Stands for the present versions of a topic's subjects, and is replaced when they change. */
+export interface TopicEntry {
+  compiled?: {
+    readonly fromFiles: TopicSchemas | undefined
+    schemas: TopicSchemas | undefined | Promise<void>
+  }
+}
+
+/** The schema registry's rows, in memory. It knows no rules and no schema language, which load when they are needed. */
+export class Registry {
+  readonly schemas = new Map<number, SchemaRow>()
+  /** Each subject's versions in order, soft-deleted ones included. */
+  readonly subjects = new Map<string, readonly VersionRow[]>()
+  readonly settings = new Map<string | null, SettingsRow>()
+  readonly idsByGuid = new Map<string, number>()
+  /** Only topics that have a subject. */
+  readonly topics = new Map<string, TopicEntry>()
+  lastId: number
+  /** About what the rows take in the store. */
+  bytes = 0
+  private readonly journal: Journal
+  private turn: Promise<unknown> = Promise.resolve()
+
+  constructor(journal: Journal, snapshot: Snapshot) {
+    this.journal = journal
+    this.lastId = snapshot.take(lastIdTable)[0]?.[1].id ?? 0
+    for (const [id, row] of snapshot.take(schemaTable)) this.setSchema(Number(id), row)
+    for (const [, row] of snapshot.take(settingsTable)) this.setSettings(row.subject, row)
+    for (const [, row] of snapshot.take(versionTable)) this.setVersion(row.subject, row.version, row)
+  }
+
+  /** Runs `change` when earlier ones have ended, so that what it checked still holds when it writes. */
+  exclusively<Result>(change: () => Result | Promise<Result>): Promise<Result> {
+    const result = this.turn.then(change)
+    this.turn = Promise.allSettled([result])
+    return result
+  }
+
+  /** One atomic change. Nothing may reveal it before `settled` resolves. */
+  write(change: (draft: Draft) => void): void {
+    this.journal.assertOpen()
+    const draft = new Draft()
+    change(draft)
+    void this.journal.commit(draft)
+  }
+
+  settled(): Promise<void> {
+    return this.journal.commit(new Draft())
+  }
+
+  putSchema(draft: Draft, id: number, row: SchemaRow | undefined): void {
+    this.setSchema(id, row)
+    if (row) draft.put(schemaTable, String(id), row)
+    else draft.delete(schemaTable, String(id))
+    if (id <= this.lastId) return
+    this.lastId = id
+    draft.put(lastIdTable, 'last', { id })
+  }
+
+  putVersion(draft: Draft, row: VersionRow): void {
+    this.setVersion(row.subject, row.version, row)
+    draft.put(versionTable, `${row.version}/${row.subject}`, row)
+  }
+
+  removeVersion(draft: Draft, { subject, version }: VersionRow): void {
+    this.setVersion(subject, version, undefined)
+    draft.delete(versionTable, `${version}/${subject}`)
+  }
+
+  putSettings(draft: Draft, row: SettingsRow): void {
+    const key = row.subject === null ? 'global' : `subject/${row.subject}`
+    const isEmpty = row.config === undefined && row.mode === undefined
+    this.setSettings(row.subject, isEmpty ? undefined : row)
+    if (isEmpty) draft.delete(settingsTable, key)
+    else draft.put(settingsTable, key, row)
+  }
+
+  private setSchema(id: number, row: SchemaRow | undefined): void {
+    const old = this.schemas.get(id)
+    if (old && this.idsByGuid.get(old.guid) === id) this.idsByGuid.delete(old.guid)
+    if (row && id < (this.idsByGuid.get(row.guid) ?? Number.POSITIVE_INFINITY)) this.idsByGuid.set(row.guid, id)
+    this.bytes += sizeOf(row) - sizeOf(old)
+    assign(this.schemas, id, row)
+  }
+
+  private setSettings(subject: string | null, row: SettingsRow | undefined): void {
+    this.bytes += sizeOf(row) - sizeOf(this.settings.get(subject))
+    assign(this.settings, subject, row)
+  }
+
+  private setVersion(subject: string, version: number, row: VersionRow | undefined): void {
+    const before = this.subjects.get(subject) ?? []
+    const after = [...before.filter((each) => each.version !== version), ...(row ? [row] : [])]
+    after.sort((a, b) => a.version - b.version)
+    this.bytes += sizeOf(row) - sizeOf(before.find((each) => each.version === version))
+    assign(this.subjects, subject, after.length > 0 ? after : undefined)
+    if (!SIDE_SUFFIX.test(subject)) return
+    const topic = subject.replace(SIDE_SUFFIX, '')
+    const hasSubject = this.subjects.has(`${topic}-key`) || this.subjects.has(`${topic}-value`)
+    assign(this.topics, topic, hasSubject ? {} : undefined)
+  }
+}
+
+export function sizeOf(row: object | undefined): number {
+  return row === undefined ? 0 : Buffer.byteLength(JSON.stringify(row))
+}
+
+function assign<Key, Value>(map: Map<Key, Value>, key: Key, value: Value | undefined): void {
+  if (value === undefined) map.delete(key)
+  else map.set(key, value)
+}

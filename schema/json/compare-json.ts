@@ -1,0 +1,162 @@
+import { isJsonObject } from '../../base/exact-json.js'
+import { type Incompatibility, PairResults } from '../dialect-types.js'
+import { mayBe, typeChange, valueChanges } from './compare-values.js'
+import { compilePattern } from './pattern.js'
+import type { Keywords, PlainNode, SchemaNode } from './schema-graph.js'
+
+type Problems = Incompatibility[]
+
+/** Confluent's rules: in the main, the reader must accept every document that the writer does. */
+export function compareJson(reader: SchemaNode, writer: SchemaNode): Problems {
+  return new Comparison().compare(reader, writer, '#')
+}
+
+class Comparison {
+  private readonly results = new PairResults<SchemaNode>()
+
+  compare(reader: SchemaNode, writer: SchemaNode, path: string): Problems {
+    if (reader.kind === 'anything' || writer.kind === 'nothing') return []
+    return this.results.of(reader, writer, () => this.compareOnce(reader, writer, path))
+  }
+
+  private compareOnce(reader: SchemaNode, writer: SchemaNode, path: string): Problems {
+    if (reader.kind === 'all') return reader.parts.flatMap((part) => this.compare(part, writer, path))
+    if (writer.kind === 'any') return writer.parts.flatMap((part) => this.compare(reader, part, path))
+    if (writer.kind === 'all') {
+      const attempts = writer.parts.map((part) => this.compare(reader, part, path))
+      if (attempts.some(isEmpty)) return []
+      if (reader.kind !== 'any') return closest(attempts)
+    }
+    if (reader.kind === 'any') {
+      const attempts = reader.parts.map((part) => this.compare(part, writer, path))
+      return attempts.some(isEmpty) ? [] : [problem('SUM_TYPE_NARROWED', path), ...closest(attempts)]
+    }
+    if (reader.kind !== 'plain' || writer.kind !== 'plain') return [problem('TYPE_CHANGED', path)]
+
+    const change = typeChange(reader.keywords, writer.keywords)
+    if (change) return [problem(change, path)]
+    return [
+      ...[...valueChanges(reader.keywords, writer.keywords)].map(([name, type]) => problem(type, `${path}/${name}`)),
+      ...this.negation(reader, writer, `${path}/not`),
+      ...(mayBe(writer.keywords, 'object') ? this.object(reader, writer, path) : []),
+      ...(mayBe(writer.keywords, 'array') ? this.array(reader, writer, path) : []),
+    ]
+  }
+
+  private negation(reader: PlainNode, writer: PlainNode, path: string): Problems {
+    const [read, written] = [reader.keywords.not, writer.keywords.not]
+    if (read === undefined) return []
+    const isNarrower = isEmpty(this.compare(writer.child(written ?? false), reader.child(read), path))
+    return isNarrower ? [] : [problem('NOT_TYPE_EXTENDED', path)]
+  }
+
+  private object(reader: PlainNode, writer: PlainNode, path: string): Problems {
+    const [read, written] = [membersOf(reader.keywords.properties), membersOf(writer.keywords.properties)]
+    const problems: Problems = []
+    for (const name of new Set([...written.keys(), ...read.keys()])) {
+      const at = `${path}/properties/${name}`
+      const [readAs, writtenAs] = [propertyOf(reader, read, name), propertyOf(writer, written, name)]
+      const found = this.compare(readAs, writtenAs, at)
+      if (isEmpty(found)) continue
+      if (read.has(name) && written.has(name)) problems.push(...found)
+      else problems.push(problem(`PROPERTY_${read.has(name) ? addition(writtenAs) : removal(readAs)}`, at))
+    }
+    const wasRequired = new Set(listOf(writer.keywords.required))
+    for (const name of listOf(reader.keywords.required) as string[]) {
+      const property = read.get(name)
+      if (wasRequired.has(name) || (isJsonObject(property) && 'default' in property)) continue
+      const isNew = read.has(name) && !written.has(name) && propertyOf(writer, written, name).kind !== 'anything'
+      const type = isNew ? 'REQUIRED_PROPERTY_ADDED_TO_UNOPEN_CONTENT_MODEL' : 'REQUIRED_ATTRIBUTE_ADDED'
+      problems.push(problem(type, `${path}/required/${name}`))
+    }
+    const [others, oldOthers] = [reader, writer].map((node) => node.child(node.keywords.additionalProperties))
+    return [
+      ...problems,
+      ...this.rest('ADDITIONAL_PROPERTIES', others!, oldOthers!, `${path}/additionalProperties`),
+      ...this.dependencies(reader, writer, `${path}/dependencies`),
+    ]
+  }
+
+  private dependencies(reader: PlainNode, writer: PlainNode, path: string): Problems {
+    const written = new Map(dependenciesOf(writer.keywords))
+    return dependenciesOf(reader.keywords).flatMap(([key, needs]) => {
+      const [at, old] = [`${path}/${key}`, written.get(key)]
+      if (old === undefined) return [problem(`DEPENDENCY_${Array.isArray(needs) ? 'ARRAY' : 'SCHEMA'}_ADDED`, at)]
+      if (!Array.isArray(needs)) return this.compare(reader.child(needs), writer.child(old), at)
+      const needed = new Set(listOf(old))
+      return needs.every((name) => needed.has(name)) ? [] : [problem('DEPENDENCY_ARRAY_EXTENDED', at)]
+    })
+  }
+
+  private array(reader: PlainNode, writer: PlainNode, path: string): Problems {
+    const [read, written] = [itemsOf(reader), itemsOf(writer)]
+    const length = Math.max(read.tuple.length, written.tuple.length)
+    if (length === 0) return this.compare(read.rest, written.rest, `${path}/items`)
+    const problems = Array.from({ length }, (_, index): Problems => {
+      const [at, readAs, writtenAs] = [`${path}/items/${index}`, read.tuple[index], written.tuple[index]]
+      const found = this.compare(readAs ?? read.rest, writtenAs ?? written.rest, at)
+      if (isEmpty(found) || (readAs && writtenAs)) return found
+      return [problem(`ITEM_${readAs ? addition(written.rest) : removal(read.rest)}`, at)]
+    })
+    return [...problems.flat(), ...this.rest('ADDITIONAL_ITEMS', read.rest, written.rest, `${path}/additionalItems`)]
+  }
+
+  private rest(name: string, reader: SchemaNode, writer: SchemaNode, path: string): Problems {
+    const found = this.compare(reader, writer, path)
+    if (isEmpty(found)) return found
+    if (reader.kind === 'nothing') return [problem(`${name}_REMOVED`, path)]
+    return writer.kind === 'anything' ? [problem(`${name}_NARROWED`, path)] : found
+  }
+}
+
+/** A member that only the reader lists, given what the writer allowed in its place. */
+function addition(written: SchemaNode): string {
+  return written.kind === 'anything'
+    ? 'ADDED_TO_OPEN_CONTENT_MODEL'
+    : 'ADDED_NOT_COVERED_BY_PARTIALLY_OPEN_CONTENT_MODEL'
+}
+
+function removal(read: SchemaNode): string {
+  return read.kind === 'nothing'
+    ? 'REMOVED_FROM_CLOSED_CONTENT_MODEL'
+    : 'REMOVED_NOT_COVERED_BY_PARTIALLY_OPEN_CONTENT_MODEL'
+}
+
+function propertyOf({ keywords, child }: PlainNode, listed: ReadonlyMap<string, unknown>, name: string): SchemaNode {
+  if (listed.has(name)) return child(listed.get(name))
+  const matching = [...membersOf(keywords.patternProperties)].find(([pattern]) => compilePattern(pattern).test(name))
+  return child(matching ? matching[1] : keywords.additionalProperties)
+}
+
+function itemsOf({ keywords, child }: PlainNode): { tuple: SchemaNode[]; rest: SchemaNode } {
+  const { items, prefixItems, additionalItems } = keywords
+  if (Array.isArray(items)) return { tuple: items.map((item) => child(item)), rest: child(additionalItems) }
+  return { tuple: listOf(prefixItems).map((item) => child(item)), rest: child(items) }
+}
+
+function dependenciesOf({ dependencies, dependentRequired, dependentSchemas }: Keywords): [string, unknown][] {
+  return [dependencies, dependentRequired, dependentSchemas]
+    .flatMap((group) => [...membersOf(group)])
+    .map(([name, needs]) => [Array.isArray(needs) ? name : `${name}/schema`, needs])
+}
+
+/** Among failed alternatives, one of the right type says most. */
+function closest(attempts: readonly Problems[]): Problems {
+  return attempts.find(([first]) => first?.type !== 'TYPE_CHANGED') ?? attempts[0] ?? []
+}
+
+function membersOf(value: unknown): Map<string, unknown> {
+  return new Map(isJsonObject(value) ? Object.entries(value) : [])
+}
+
+function listOf(value: unknown): readonly unknown[] {
+  return Array.isArray(value) ? value : []
+}
+
+function isEmpty(problems: Problems): boolean {
+  return problems.length === 0
+}
+
+function problem(type: string, path: string): Incompatibility {
+  return { type, detail: `${type.toLowerCase().replaceAll('_', ' ')} at ${path}` }
+}
