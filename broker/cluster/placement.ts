@@ -7,6 +7,8 @@ export const NO_NODE = -1
 export interface Leader {
   readonly nodeId: number
   readonly epoch: number
+  /** Takes epoch 0 from a client to mean that it knows none. Older sarama releases always send it. */
+  readonly excusesZero?: boolean
 }
 
 export interface NodeAddress {
@@ -49,7 +51,8 @@ export function singleNode(nodeId: number, rack: string | null): Placement {
 
 /** `knownEpoch` is the leader epoch that the client believes in, or -1. */
 export function assertLeader(leader: Leader, { nodeId }: Route, knownEpoch: number): void {
-  if (knownEpoch !== -1 && knownEpoch < leader.epoch) throw new KafkaError(ErrorCode.FENCED_LEADER_EPOCH)
+  const knowsNone = knownEpoch === -1 || (knownEpoch === 0 && leader.excusesZero)
+  if (!knowsNone && knownEpoch < leader.epoch) throw new KafkaError(ErrorCode.FENCED_LEADER_EPOCH)
   if (knownEpoch > leader.epoch) throw new KafkaError(ErrorCode.UNKNOWN_LEADER_EPOCH)
   if (leader.nodeId !== nodeId) throw new KafkaError(ErrorCode.NOT_LEADER_OR_FOLLOWER)
 }

@@ -52,7 +52,9 @@ export class SharedPlacement implements Placement {
     const others = new Set([...cards, ...(owner === undefined ? [] : [owner])])
     others.delete(this.card)
     this.peers = [...others].flatMap((card) => parseCard(card) ?? [])
-    this.leader = { nodeId: (owner === undefined ? undefined : parseCard(owner)?.nodeId) ?? NO_NODE, epoch }
+    const nodeId = (owner === undefined ? undefined : parseCard(owner)?.nodeId) ?? NO_NODE
+    // A store's first epoch is 1, and a partition's is 0. Every restart raises it, which must not lock sarama out.
+    this.leader = { nodeId, epoch: Math.max(0, epoch - 1), excusesZero: true }
   }
 
   nodeIds(): number[] {

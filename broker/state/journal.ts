@@ -36,7 +36,7 @@ export class Journal {
   commit(draft: Draft): Promise<void> {
     if (this.refusal) return handled(Promise.reject(this.refusal))
     if (draft.isEmpty && draft.whenStored.length === 0) return this.last
-    const stored = draft.isEmpty ? this.last : this.store.commit(draft)
+    const stored = draft.isEmpty ? this.last : this.send(draft)
     this.last = stored.then(
       () => {
         for (const publish of draft.whenStored) publish()
@@ -87,6 +87,15 @@ export class Journal {
   /** Refuses new work. Commits in flight go on. */
   close(): void {
     this.refusal ??= new StorageError('unavailable', 'The broker is stopping.')
+  }
+
+  private send(draft: Draft): Promise<void> {
+    try {
+      return this.store.commit(draft)
+    } catch (error) {
+      // A user's store may throw instead of rejecting, and memory has changed all the same.
+      return Promise.reject(this.fail(error))
+    }
   }
 
   /** Memory is still right after a failed read, so only that request fails. Clients see no more than a code. */

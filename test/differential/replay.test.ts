@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { beforeAll, describe, expect, test } from 'vitest'
-import { ENGINES } from '../support/broker.js'
+import { ENGINES, storageFor } from '../support/broker.js'
 import { isDeclared, unusedRules } from './differences.js'
 import { playOnOdradek } from './harness/brokers.js'
 import { compare } from './harness/compare.js'
@@ -15,7 +15,7 @@ describe.each(ENGINES)('on %s', (engine) => {
 
   beforeAll(async () => {
     const directory = mkdtempSync(join(tmpdir(), 'odradek-'))
-    const storage = (at) => (engine === 'memory' ? 'memory://' : `${engine}://${join(directory, String(at))}`)
+    const storage = (at) => storageFor(engine, () => join(directory, String(at)))
     const played = await Promise.all(byBroker(scenarios).map((group, at) => playOnOdradek(group, storage(at))))
     results = new Map(played.flatMap((each) => [...each]))
     return () => rmSync(directory, { recursive: true, force: true })

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { expect, inject, onTestFinished, test } from 'vitest'
-import { batchOf, DURABLE_ENGINES, storageFor, testBroker } from '../support/broker.js'
+import { batchOf, DISK_ENGINES, storageFor, testBroker } from '../support/broker.js'
 import { scratchDirectory } from '../support/scratch.js'
 import { withShortcuts } from '../support/shortcuts.js'
 import { connect } from '../support/wire-client.js'
@@ -10,9 +10,21 @@ const valueAt = (index) => String(index).padEnd(50_000, 'x')
 const stored = async (client) => (await client.readAll('t')).map(({ records }) => String(records[0].value))
 
 // A limit on the size of files makes the operating system refuse writes as a full disk would, and needs no privilege.
-test.each(DURABLE_ENGINES)('on %s, a refused write is an error for the producer, and loses nothing', async (engine) => {
+test.each(DISK_ENGINES)('on %s, a refused write is an error for the producer, and loses nothing', async (engine) => {
   const storage = storageFor(engine)
-  const command = [process.execPath, inject('cli'), '--json', '--port', '0', '--storage', storage, '--topic', 't']
+  const command = [
+    process.execPath,
+    inject('cli'),
+    '--json',
+    '--port',
+    '0',
+    '--http-port',
+    '0',
+    '--storage',
+    storage,
+    '--topic',
+    't',
+  ]
   const child = spawn('sh', ['-c', 'ulimit -f 4000 && exec "$@"', 'sh', ...command], {
     cwd: scratchDirectory(),
     stdio: ['ignore', 'pipe', 'ignore'],

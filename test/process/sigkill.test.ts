@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { sleep } from '../../base/clock.js'
 import { randomInteger, seededRandom } from '../../base/random.js'
 import { apis } from '../../broker/protocol/index.js'
-import { batchOf, DURABLE_ENGINES, storageFor } from '../support/broker.js'
+import { batchOf, DISK_ENGINES, storageFor } from '../support/broker.js'
 import { spawnBroker } from '../support/cli.js'
 import { withShortcuts } from '../support/shortcuts.js'
 import { connect } from '../support/wire-client.js'
@@ -21,7 +21,7 @@ async function untilKilled(work) {
   await expect(work()).rejects.toThrow('The connection closed')
 }
 
-const cases = DURABLE_ENGINES.flatMap((engine) => [
+const cases = DISK_ENGINES.flatMap((engine) => [
   [engine, ''],
   [engine, '?sync=false'],
 ])

@@ -1,5 +1,5 @@
 import { join } from 'node:path'
-import { onTestFinished } from 'vitest'
+import { afterAll, onTestFinished } from 'vitest'
 import {
   type BatchOptions,
   decodeRecordBatches,
@@ -7,16 +7,25 @@ import {
   type RecordInput,
 } from '../../broker/protocol/index.js'
 import { type BrokerOptions, startBroker } from '../../index.js'
+import { startS3Server } from './s3-server.js'
 import { scratchDirectory } from './scratch.js'
 import { withShortcuts } from './shortcuts.js'
 import { connect } from './wire-client.js'
 
-export const DURABLE_ENGINES = ['file', 'sqlite']
+export const DISK_ENGINES = ['file', 'sqlite']
+export const DURABLE_ENGINES = [...DISK_ENGINES, 's3']
 export const ENGINES = ['memory', ...DURABLE_ENGINES]
 
-/** The URL of a new, empty store that lasts as long as the current test. */
-export function storageFor(engine: string): string {
-  return engine === 'memory' ? 'memory://' : `${engine}://${join(scratchDirectory(), 'store')}`
+const s3 = await startS3Server()
+afterAll(() => s3.stop())
+let prefixes = 0
+
+/** The URL of a new, empty store. One on disk is in `directory`, which by default lasts as long as the current test. */
+export function storageFor(engine: string, directory = scratchDirectory): string {
+  if (engine === 'memory') return 'memory://'
+  // No pause between writes, and a lease that a busy machine cannot make it lose.
+  if (engine === 's3') return `${s3.url(`store-${prefixes++}`)}&putIntervalMs=0&leaseMs=120000`
+  return `${engine}://${join(directory(), 'store')}`
 }
 
 /** A broker and a connection to it, both closed when the current test ends. */

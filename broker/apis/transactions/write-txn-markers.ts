@@ -14,12 +14,19 @@ import { defineApi } from '../define-api.js'
 
 type Wanted = WriteTxnMarkersRequest['markers'][number]
 
+/** They are all written in one turn. */
+const MAX_MARKERS = 1000
+
 /** In Kafka, coordinators send this to each other. Here only `kafka-transactions abort` does. */
 export const writeTxnMarkers = defineApi(WriteTxnMarkers, {
   versions: [0, 2],
   whenUnavailable: ErrorCode.NOT_LEADER_OR_FOLLOWER,
 
   async handle(request, { topics, placement, clock, journal }, { route }) {
+    const count = request.markers
+      .flatMap((marker) => marker.topics)
+      .reduce((sum, topic) => sum + topic.partitionIndexes.length, 0)
+    if (count > MAX_MARKERS) throw new KafkaError(ErrorCode.INVALID_REQUEST)
     const draft = new Draft()
     const write = (wanted: Wanted, name: string, index: number): void => {
       const topic = topics.require(name)

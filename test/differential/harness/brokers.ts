@@ -24,7 +24,9 @@ export async function playOnKafka(scenarios: Scenario[]) {
 
 /** Not through `startBroker`, whose defaults are shorter than Kafka's. */
 export async function playOnOdradek(scenarios: Scenario[], storage: string) {
-  const { listeners, stop } = await launchBroker({ storage, config: scenarios[0].settings })
+  // On a bucket, a broker that is given no id takes one from its address.
+  const identity = storage.startsWith('s3:') ? { 'node.id': 1 } : {}
+  const { listeners, stop } = await launchBroker({ storage, config: { ...identity, ...scenarios[0].settings } })
   try {
     return await playAll(scenarios, { bootstrap: formatAddress(listeners[0].local), isKafka: false })
   } finally {

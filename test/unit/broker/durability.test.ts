@@ -3,7 +3,7 @@ import { apis } from '../../../broker/protocol/index.js'
 import { AppendBackoff } from '../../../broker/state/append-backoff.js'
 import { startBroker } from '../../../index.js'
 import { createStore, StorageError } from '../../../storage/index.js'
-import { batchOf, DURABLE_ENGINES, storageFor, testBroker, valuesIn } from '../../support/broker.js'
+import { batchOf, DISK_ENGINES, DURABLE_ENGINES, storageFor, testBroker, valuesIn } from '../../support/broker.js'
 import { FakeClock } from '../../support/fake-clock.js'
 import { gatedStore } from '../../support/gated-store.js'
 
@@ -44,7 +44,9 @@ describe.each(DURABLE_ENGINES)('on %s', (engine) => {
       producerId,
     )
   })
+})
 
+describe.each(DISK_ENGINES)('on %s', (engine) => {
   test('a second broker, or one with another cluster id, is refused', async () => {
     const storage = storageFor(engine)
     const { broker } = await testBroker({ storage, clusterId: 'one' })
@@ -186,4 +188,16 @@ test('producers are kept from a full store for longer each time, until space is 
   backoff.onFull(new StorageError('full', 'No room.'))
   backoff.onSpaceFreed()
   expect(backoff.refusal).toBeUndefined()
+})
+
+test('a store that throws instead of rejecting loses no record to a retry', async () => {
+  const { store } = gatedStore()
+  const { client, open } = await testBroker({ storage: store, topics: ['t'] })
+  vi.spyOn(store, 'commit').mockImplementationOnce(() => {
+    throw new Error('Not a promise')
+  })
+  expect((await client.produce('t', numbered(0))).error).toBe('KAFKA_STORAGE_ERROR')
+  const retrier = await open()
+  expect((await retrier.produce('t', numbered(0))).error).toBe('NONE')
+  expect(valuesIn((await retrier.fetch('t')).records)).toEqual(['r0'])
 })

@@ -217,6 +217,9 @@ test('open transactions are listed and described, and an admin can abort one in 
   const producers = async () =>
     (await client.send(apis.DescribeProducers, 0, { topics })).topics[0].partitions[0].activeProducers
   expect(await producers()).toMatchObject([{ producerId: 0n, lastSequence: 0, currentTxnStartOffset: 0n }])
+  const flood = [{ ...producer.ids, topics: [{ name: 't', partitionIndexes: Array(1001).fill(1) }] }]
+  await client.send(apis.WriteTxnMarkers, 1, { markers: flood })
+  expect(await producers()).toMatchObject([{ currentTxnStartOffset: 0n }])
   await client.send(apis.WriteTxnMarkers, 1, { markers: [{ ...producer.ids, transactionResult: false, topics }] })
   expect(await producers()).toMatchObject([{ currentTxnStartOffset: -1n }])
   expect((await client.fetch('t', 0, { ...COMMITTED, partition: 1 })).lastStableOffset).toBe(2n)

@@ -12,7 +12,7 @@ import { Draft } from '../../../broker/state/draft.js'
 import { Supervisor } from '../../../broker/supervisor.js'
 import { SchemaGate } from '../../../broker/topics/schema-gate.js'
 import { resolveStorage } from '../../../storage/storage-url.js'
-import { storageFor } from '../../support/broker.js'
+import { DISK_ENGINES, storageFor } from '../../support/broker.js'
 import { FakeClock } from '../../support/fake-clock.js'
 import { withShortcuts } from '../../support/shortcuts.js'
 import { connect } from '../../support/wire-client.js'
@@ -29,7 +29,7 @@ function parse(text) {
 
 /** A broker under a fake clock, with the one-partition topic `t`. Every job of upkeep is due each `TICK`. */
 export async function startRig(engine, configs = {}, settings = {}) {
-  const storage = engine === 'memory' ? 'memory://' : `${storageFor(engine)}?sync=false`
+  const storage = storageFor(engine) + (DISK_ENGINES.includes(engine) ? '?sync=false' : '')
   const { store: inner } = await resolveStorage(storage)
   const clock = new FakeClock()
   const errors = []

@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect, test } from 'vitest'
-import { DURABLE_ENGINES } from '../../support/broker.js'
+import { DISK_ENGINES } from '../../support/broker.js'
 import { COMPACT, startRig } from './rig.js'
 
 const MIB = 2 ** 20
@@ -13,7 +13,7 @@ function bytesOnDisk({ storage }) {
 }
 
 test('retention and compaction give disk space back', { timeout: 30_000 }, async () => {
-  const cases = DURABLE_ENGINES.flatMap((engine) => [COMPACT, { 'retention.ms': '1000' }].map((c) => [engine, c]))
+  const cases = DISK_ENGINES.flatMap((engine) => [COMPACT, { 'retention.ms': '1000' }].map((c) => [engine, c]))
   // Together, since an engine waits in real time before it frees space.
   await Promise.all(
     cases.map(async ([engine, configs]) => {

@@ -1,0 +1,4 @@
+import { kafkajsProducer } from '../support/failover.js'
+import { testFailover } from '../support/failover-tests.js'
+
+testFailover(kafkajsProducer)
