@@ -10,6 +10,7 @@ const EXPECTED = [
   'UsageError',
   'CommandError',
   'KafkaError',
+  'HttpListenError',
   'ListenError',
   'ProtocolError',
   'SchemaError',

@@ -42,7 +42,13 @@ export class Registry {
     this.lastId = snapshot.take(lastIdTable)[0]?.[1].id ?? 0
     for (const [id, row] of snapshot.take(schemaTable)) this.setSchema(Number(id), row)
     for (const [, row] of snapshot.take(settingsTable)) this.setSettings(row.subject, row)
-    for (const [, row] of snapshot.take(versionTable)) this.setVersion(row.subject, row.version, row)
+    const bySubject = new Map<string, VersionRow[]>()
+    for (const [, row] of snapshot.take(versionTable)) {
+      if (!bySubject.has(row.subject)) bySubject.set(row.subject, [])
+      bySubject.get(row.subject)!.push(row)
+      this.bytes += sizeOf(row)
+    }
+    for (const [subject, rows] of bySubject) this.setVersions(subject, rows)
   }
 
   /** Runs `change` when earlier ones have ended, so that what it checked still holds when it writes. */
@@ -107,9 +113,13 @@ export class Registry {
   private setVersion(subject: string, version: number, row: VersionRow | undefined): void {
     const before = this.subjects.get(subject) ?? []
     const after = [...before.filter((each) => each.version !== version), ...(row ? [row] : [])]
-    after.sort((a, b) => a.version - b.version)
     this.bytes += sizeOf(row) - sizeOf(before.find((each) => each.version === version))
-    assign(this.subjects, subject, after.length > 0 ? after : undefined)
+    this.setVersions(subject, after)
+  }
+
+  private setVersions(subject: string, rows: VersionRow[]): void {
+    rows.sort((a, b) => a.version - b.version)
+    assign(this.subjects, subject, rows.length > 0 ? rows : undefined)
     if (!SIDE_SUFFIX.test(subject)) return
     const topic = subject.replace(SIDE_SUFFIX, '')
     const hasSubject = this.subjects.has(`${topic}-key`) || this.subjects.has(`${topic}-value`)

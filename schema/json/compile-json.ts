@@ -53,7 +53,7 @@ function load(document: JsonDocument, preferred?: Draft): Loaded {
   const declaredId = draft === '04' ? schema.id : schema.$id
   const address = BASE + document.file.split('/').map(encodeURIComponent).join('/')
   const id = typeof declaredId === 'string' ? addressOf(declaredId, address) : undefined
-  return { document, draft, id: id ?? address, schema }
+  return { document, draft, id: id ?? new URL(address).href, schema }
 }
 
 function declaredDraft(document: JsonDocument, declared: unknown): Draft[] | undefined {

@@ -103,7 +103,8 @@ export class Call {
     }
     return {
       format,
-      text: schema,
+      // Tools that quote a file into the request keep its byte order mark.
+      text: schema.replace(/^\uFEFF/, ''),
       references: references.map(referenceOf),
       metadata: objectIn(body, 'metadata'),
       ruleSet: objectIn(body, 'ruleSet'),
