@@ -20,7 +20,7 @@ import { answerAsStandby } from './standby.js'
 interface Answer {
   readonly response: unknown
   readonly storeFailed: boolean
-  readonly needsOwner: boolean
+  readonly close: boolean
 }
 
 const CLOSE: Reply = { pieces: [], close: true }
@@ -59,10 +59,8 @@ export class Dispatcher implements RequestHandler {
       const call: Call = { version, clientId: clientId ?? '', clientHost, route, whenAbandoned, admitNext }
       this.environment.logger.debug(served.api.name, { version, clientId, client: clientHost })
 
-      const { response, storeFailed, needsOwner } = await this.answer(served, request, call)
-      // Some requests may go to any broker, so closing is the only way to send a client from a standby to another.
-      const delivery =
-        served.delivery?.(request, response, storeFailed || needsOwner) ?? (needsOwner ? 'reply-and-close' : 'reply')
+      const { response, storeFailed, close } = await this.answer(served, request, call)
+      const delivery = served.delivery?.(request, response, storeFailed) ?? (close ? 'reply-and-close' : 'reply')
       const replies = delivery === 'reply' || delivery === 'reply-and-close'
       return {
         pieces: replies ? responseFrame(served.api, header, response) : [],
@@ -84,11 +82,11 @@ export class Dispatcher implements RequestHandler {
       if (!services && isStandby)
         return { ...(await answerAsStandby(served, request, view!, call)), storeFailed: false }
       const state = services ?? (served.survivesOutage && view) ?? (await this.supervisor.recovered())
-      return { response: await served.handle(request, state, call), storeFailed: false, needsOwner: false }
+      return { response: await served.handle(request, state, call), storeFailed: false, close: false }
     } catch (error) {
       const storeFailed = error instanceof StorageError
       const refusal = storeFailed ? new KafkaError(served.whenUnavailable, messageOf(error)) : asRefusal(error)
-      return { response: served.refuse(request, refusal, call.version), storeFailed, needsOwner: false }
+      return { response: served.refuse(request, refusal, call.version), storeFailed, close: false }
     }
   }
 }

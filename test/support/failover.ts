@@ -67,7 +67,7 @@ async function until(holds: () => Promise<boolean>, what: string): Promise<void>
   }
 }
 
-/** A standby closes the connection when it refuses, so each question gets its own. */
+/** Brokers come and go here, so each question gets its own connection. */
 async function ask({ bootstrap }: Process, question) {
   const client = withShortcuts(await connect(bootstrap))
   return question(client).finally(client.close)
