@@ -1,3 +1,6 @@
+/** Below this a length takes one byte, and a loop is cheaper than two native calls. */
+const SHORT_TEXT = 64
+
 /** A growing buffer that writes Avro's primitives. */
 export class DatumWriter {
   /** Setting it back discards what was written since. */
@@ -43,6 +46,7 @@ export class DatumWriter {
   }
 
   string(text: string): void {
+    if (text.length < SHORT_TEXT && this.ascii(text)) return
     const length = Buffer.byteLength(text)
     this.long(length)
     this.reserve(length)
@@ -51,6 +55,20 @@ export class DatumWriter {
 
   finish(): Buffer {
     return this.buffer.subarray(0, this.length)
+  }
+
+  /** Writes nothing, and gives false, if the text is not all ASCII. */
+  private ascii(text: string): boolean {
+    this.reserve(text.length + 1)
+    const { buffer, length: start } = this
+    for (let index = 0; index < text.length; index++) {
+      const code = text.charCodeAt(index)
+      if (code >= 0x80) return false
+      buffer[start + 1 + index] = code
+    }
+    buffer[start] = text.length << 1
+    this.length += text.length + 1
+    return true
   }
 
   private reserve(count: number): void {

@@ -16,6 +16,7 @@ import { DatumWriter } from './datum-writer.js'
 import { checkUuid, decimalBytes, decimalCheck, parseTemporal } from './logical.js'
 import { type Candidate, candidatesFor, NON_FINITE } from './union-choice.js'
 
+const SURROGATE = /[\ud800-\udfff]/
 const LONE_SURROGATE = /\p{Surrogate}/u
 const BEYOND_LATIN1 = /[\u0100-\uffff]/
 const PRINTABLE = /^[ -~]*$/
@@ -93,9 +94,7 @@ class Encoder {
 
   private record(type: RecordType, value: unknown, depth: number): void {
     if (!isJsonObject(value)) throw new Mismatch('must be an object')
-    const names = type.fields.map(({ name }) => name)
-    const unknown = Object.keys(value).find((key) => value[key] !== undefined && !names.includes(key))
-    if (unknown !== undefined) throw unknownField(unknown, names)
+    refuseUnknownFields(type, value)
     const { isInDefault } = this
     for (const field of type.fields) {
       const given = Object.hasOwn(value, field.name) ? value[field.name] : undefined
@@ -161,6 +160,15 @@ class Encoder {
   }
 }
 
+function refuseUnknownFields({ fields }: RecordType, value: Record<string, unknown>): void {
+  const keys = Object.keys(value)
+  // Members usually come in the schema's order, and then need no search.
+  if (keys.every((key, index) => key === fields[index]?.name)) return
+  const names = fields.map(({ name }) => name)
+  const unknown = keys.find((key) => value[key] !== undefined && !names.includes(key))
+  if (unknown !== undefined) throw unknownField(unknown, names)
+}
+
 export function allowsNull(type: AvroType): boolean {
   return type.kind === 'null' || (type.kind === 'union' && type.branches.some(allowsNull))
 }
@@ -204,7 +212,7 @@ function floatOf({ kind }: PrimitiveType, value: unknown): number {
 
 function stringOf(value: unknown): string {
   if (typeof value !== 'string') throw new Mismatch('must be a string')
-  if (LONE_SURROGATE.test(value)) throw new Mismatch('must be valid Unicode')
+  if (SURROGATE.test(value) && LONE_SURROGATE.test(value)) throw new Mismatch('must be valid Unicode')
   return value
 }
 

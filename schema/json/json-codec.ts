@@ -126,9 +126,11 @@ function isPlainJson(value: unknown, depth: number): boolean {
   if (typeof value !== 'object') return typeof value === 'string' || typeof value === 'boolean'
   if (value === null) return true
   if (depth >= MAX_JSON_DEPTH || 'toJSON' in value) return false
-  if (!Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype) return false
-  for (const member of Array.isArray(value) ? value : Object.values(value)) {
-    if (!isPlainJson(member, depth + 1)) return false
+  // Unlike `every`, this visits holes.
+  if (Array.isArray(value)) return value.findIndex((item) => !isPlainJson(item, depth + 1)) === -1
+  if (Object.getPrototypeOf(value) !== Object.prototype) return false
+  for (const key in value) {
+    if (!isPlainJson((value as Record<string, unknown>)[key], depth + 1)) return false
   }
   return true
 }

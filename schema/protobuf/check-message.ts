@@ -65,7 +65,7 @@ function planFor(type: Type, plans: Map<Type, MessagePlan>): MessagePlan {
       message,
       requiredIndex: field.required ? plan.required.push(field.name) - 1 : -1,
     }
-    plan.fields[field.id] = field.map ? mapPlan(field as unknown as MapField, own) : own
+    plan.fields[field.id] = field.map ? mapPlan(field as unknown as MapField, own, messageType) : own
   }
   return plan
 }
@@ -75,9 +75,14 @@ function scalarPlan(name: string, wireType: number, isText: boolean): FieldPlan 
 }
 
 /** On the wire, a map is a repeated message of a key and a value. */
-function mapPlan({ name, keyType }: MapField, value: FieldPlan): FieldPlan {
+function mapPlan({ name, keyType }: MapField, value: FieldPlan, valueType: Type | undefined): FieldPlan {
   const key = scalarPlan('key', wireTypeOf({ type: keyType, resolvedType: null }), keyType === 'string')
-  const message = { fields: [undefined, key, { ...value, name: 'value' }], required: [] }
+  // An entry with no value stands for an empty message, which lacks its required fields.
+  const required = valueType?.fieldsArray.some((field) => field.required) ? ['value'] : []
+  const message = {
+    fields: [undefined, key, { ...value, name: 'value', requiredIndex: required.length - 1 }],
+    required,
+  }
   return { ...scalarPlan(name, LENGTH, false), message }
 }
 

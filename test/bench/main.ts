@@ -1,8 +1,17 @@
 import { cpus } from 'node:os'
+import { measureCat } from './cat.js'
+import { measureGenerator } from './generator.js'
+import { measureObjectStorage } from './object-storage.js'
 import { measureStartUp } from './start-up.js'
 import { measureThroughput } from './throughput.js'
 
-const PARTS = { 'start-up': measureStartUp, throughput: measureThroughput }
+const PARTS = {
+  'start-up': measureStartUp,
+  throughput: measureThroughput,
+  cat: measureCat,
+  generator: measureGenerator,
+  'object-storage': measureObjectStorage,
+}
 
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)
 const unknown = wanted.find((name) => !(name in PARTS))

@@ -114,3 +114,14 @@ test('the generator writes records that the same schemas decode', async () => {
   expect(records).toHaveLength(50)
   for (const record of records) expect(record).toEqual({ key: record.key, value: expect.any(Object) })
 })
+
+test("the generator's producers write the records that its dry run prints", async () => {
+  const schemas = `--schemas=${resolve('examples/generator')}`
+  const line = 'generator customer --seed 1 --count 100 --producers 3 --batch-size 8'
+  await odradek('topic create customer --partitions 3')
+  await odradek(line, undefined, schemas)
+  const stored = await odradek('cat consume customer --format jsonl', undefined, schemas)
+  const printed = await odradek(`${line} --dry-run`, undefined, schemas)
+  expect(stored.trim().split('\n')).toHaveLength(100)
+  expect(stored.split('\n').sort()).toEqual(printed.split('\n').sort())
+})

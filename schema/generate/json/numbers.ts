@@ -78,8 +78,8 @@ function multiples({ digits, exponent }: Decimal, bounds: Bounds, preferred: Spa
   }
   const [first, last] = [edge(bounds.min, 1), edge(bounds.max, -1)]
   if (first === undefined || last === undefined) return undefined
-  let from = Math.max(first, Math.ceil(preferred[0] / size), -1e12)
-  let to = Math.min(last, Math.floor(preferred[1] / size), 1e12)
+  let from = Math.max(first, Math.round(preferred[0] / size), -1e12)
+  let to = Math.min(last, Math.round(preferred[1] / size), 1e12)
   if (from >= to) {
     from = Math.max(first, Math.min(from, last - USUAL_COUNT))
     to = Math.min(last, from + USUAL_COUNT)
@@ -89,7 +89,7 @@ function multiples({ digits, exponent }: Decimal, bounds: Bounds, preferred: Spa
 
 function anyFraction({ min, max }: Bounds): Maker<number> {
   if (min > max) return failing('allows no number')
-  const from = Math.max(min, Math.min(WIDE[0], max - Math.abs(max) / 2 - 1))
-  const to = Math.min(max, Math.max(WIDE[1], from + Math.abs(from) / 2))
+  const from = Math.max(min, Math.min(WIDE[0], Math.min(0, max) * 1.5))
+  const to = Math.min(max, Math.max(WIDE[1], Math.max(0, from) * 1.5))
   return (draw) => Math.min(to, from + draw.fraction() * (to - from))
 }

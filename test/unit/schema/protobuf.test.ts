@@ -129,3 +129,12 @@ test.each([
   const files = { 't.proto': `syntax = "proto3";\n${body}`, 'a.proto': 'syntax = "proto3"; message A {}' }
   await expect(open(files)).rejects.toThrow(message)
 })
+
+test('a map entry may leave out its value, unless that has required fields', async () => {
+  const text =
+    'syntax = "proto2"; message M { map<int32, R> a = 1; map<int32, M> b = 2; } message R { required int32 x = 1; }'
+  const schema = await valueSchema('proto', text)
+  expect(verdict(schema, hex('0a02 0801'))).toBe('value/a/value is required')
+  expect(verdict(schema, hex('0a06 0801 12020801'))).toBeUndefined()
+  expect(verdict(schema, hex('1202 0801'))).toBeUndefined()
+})
