@@ -11,6 +11,9 @@ export interface Clock {
   now(): number
   /** Calls `callback` once, no sooner than `delayMs` from now. A timer does not keep the process alive. */
   setTimer(delayMs: number, callback: () => void): Timer
+  /** Only on a clock that jumps: how far it is ahead of clients' clocks, and one that keeps their time. */
+  readonly aheadMs?: number
+  readonly steady?: Clock
 }
 
 // A test runner's fake timers replace the globals, and some patch `node:timers` too. The real ones are taken here, once.

@@ -1,19 +1,11 @@
 import { UsageError } from '../base/errors.js'
-import { suggestion } from '../base/nearest.js'
+import { checkFields, type Expectation, isObject, isText, isTexts, oneOf, wholeNumber } from './check-fields.js'
 import { LOG_FORMATS, LOG_LEVELS } from './logging/stream-logger.js'
 import { type Address, isWildcard, parseListenerUrl } from './network/listener-url.js'
 import type { BrokerOptions, HttpOptions, TopicOptions } from './options.js'
 import type { NewTopic } from './topics/topics.js'
 
-type Expectation = readonly [description: string, holds: (value: unknown) => boolean]
-
-const isText = (value: unknown): boolean => typeof value === 'string' && value !== ''
-const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null
-const isTexts = (value: unknown): boolean => Array.isArray(value) && value.every(isText)
-const oneOf = (values: readonly unknown[]): Expectation => [
-  `one of ${values.join(', ')}`,
-  (value) => values.includes(value),
-]
+const MAX_NODES = 32
 
 const OPTIONS: Readonly<Record<keyof BrokerOptions, Expectation>> = {
   storage: [
@@ -23,10 +15,10 @@ const OPTIONS: Readonly<Record<keyof BrokerOptions, Expectation>> = {
   schemas: ['a path, a URL or an object of files', (value) => isText(value) || isObject(value)],
   topics: ['a list of names or an object', (value) => (Array.isArray(value) ? isTexts(value) : isObject(value))],
   config: ['an object', isObject],
-  port: [
-    'a whole number from 0 to 65535',
-    (value) => Number.isInteger(value) && ((value as number) & 0xffff) === value,
-  ],
+  port: wholeNumber(0, 65535),
+  nodes: wholeNumber(1, MAX_NODES),
+  clock: oneOf(['real', 'manual']),
+  testControls: ['true or false', (value) => typeof value === 'boolean'],
   listeners: ['a list of URLs', isTexts],
   advertisedListeners: ['a list of URLs', isTexts],
   http: ['true, false or an object', (value) => typeof value === 'boolean' || isObject(value)],
@@ -45,9 +37,10 @@ const TOPIC_OPTIONS: Readonly<Record<keyof TopicOptions, Expectation>> = {
   config: ['an object', isObject],
 }
 
-/** Callers without types get no help from the compiler, and a misspelt option must not pass for a default. */
 export function checkOptions(options: BrokerOptions): void {
   checkFields(options, OPTIONS, 'option')
+  if (options.testControls && !options.http)
+    throw new UsageError('Test controls are served on the HTTP port, which is off.')
   if (typeof options.http === 'object') checkFields(options.http, HTTP_OPTIONS, 'HTTP option')
 }
 
@@ -69,19 +62,10 @@ export function addressesToListenOn(options: BrokerOptions): { address: Address;
   if (advertised.length > 0 && advertised.length !== addresses.length) {
     throw new UsageError(`${addresses.length} listener(s) need as many advertised URLs, not ${advertised.length}.`)
   }
+  const last = [...addresses, ...advertised].find((each) => each.port + (options.nodes ?? 1) > 65536)
+  if (last) throw new UsageError(`${options.nodes} nodes from port ${last.port} on would pass the last port, 65535.`)
   const wildcard = advertised.find(({ host }) => isWildcard(host))
   if (wildcard)
     throw new UsageError(`Clients cannot connect to ${wildcard.host}. Advertise a name or address of this machine.`)
   return addresses.map((address, index) => ({ address, advertised: advertised[index] }))
-}
-
-function checkFields(given: object, expectations: Readonly<Record<string, Expectation>>, what: string): void {
-  if (!isObject(given)) throw new UsageError(`Each ${what} goes in an object.`)
-  for (const [name, value] of Object.entries(given)) {
-    if (!Object.hasOwn(expectations, name)) {
-      throw new UsageError(`Unknown ${what}: "${name}".${suggestion(name, Object.keys(expectations))}`)
-    }
-    const [description, holds] = expectations[name]!
-    if (value !== undefined && !holds(value)) throw new UsageError(`The ${what} "${name}" must be ${description}.`)
-  }
 }

@@ -4,27 +4,41 @@ import { type Logger, silentLogger } from '../base/logger.js'
 import { realRandom } from '../base/random.js'
 import type { SchemaCatalog } from '../schema/catalog-types.js'
 import { parseStorageUrl, type ResolvedStorage, resolveStorage } from '../storage/storage-url.js'
-import type { Members } from '../storage/store.js'
 import { Dispatcher } from './apis/dispatcher.js'
 import { addressesToListenOn, checkOptions, topicsToCreate } from './check-options.js'
-import { type Placement, singleNode } from './cluster/placement.js'
+import { formCluster } from './cluster/form-cluster.js'
 import { BrokerConfig } from './config/broker-config.js'
 import type { HttpPort } from './http/http-port.js'
 import { streamLogger } from './logging/stream-logger.js'
-import { Listener } from './network/listener.js'
 import type { Address } from './network/listener-url.js'
+import { Nodes } from './network/nodes.js'
 import type { BrokerOptions } from './options.js'
 import { attempt, KafkaError } from './protocol/kafka-error.js'
+import type { Runtime } from './runtime.js'
 import type { Environment, Services } from './services.js'
 import { storeInfo } from './state/store-info.js'
-import { Supervisor, type SupervisorOptions } from './supervisor.js'
+import { Supervisor } from './supervisor.js'
+import { createControls, type TestControls } from './testing/controls.js'
+import { ManualClock } from './testing/manual-clock.js'
 import { SchemaGate } from './topics/schema-gate.js'
 import type { NewTopic } from './topics/topics.js'
 
+type Variables = Readonly<Record<string, string | undefined>>
+
+/** What only the command has to say. */
+export interface LaunchContext {
+  /** Tried before a free port, where the options name no HTTP port. */
+  readonly preferredHttpPort?: number
+  /** The `AWS_*` settings. By default, the environment's. */
+  readonly env?: Variables
+}
+
 /** A broker that is serving, with what the command's banner says about it. */
 export interface LaunchedBroker {
-  /** For each listener, where a client on this machine can connect, and what clients are told if that differs. */
+  /** For each listener of each node, where a client on this machine can connect, and what clients are told if that differs. */
   readonly listeners: readonly { readonly local: Address; readonly advertised: Address | undefined }[]
+  /** The first listener of each node. */
+  readonly bootstrap: readonly Address[]
   readonly httpUrl: string | undefined
   readonly storage: Omit<ResolvedStorage, 'store'>
   readonly catalog: SchemaCatalog | undefined
@@ -32,31 +46,31 @@ export interface LaunchedBroker {
   /** Whether another broker owned the store when this one started. */
   readonly isStandby: boolean
   readonly logger: Logger
+  readonly controls: TestControls
   /** Finishes the writes in flight and releases everything. Safe to call twice. */
   stop(): Promise<void>
 }
 
-/**
- * Starts a broker with Kafka's defaults. If it cannot, it leaves nothing open. Where the options name no HTTP port,
- * `preferredHttpPort` is tried before a free one.
- */
-export async function launchBroker(options: BrokerOptions, preferredHttpPort = 0): Promise<LaunchedBroker> {
+/** Starts a broker with Kafka's defaults. If it cannot, it leaves nothing open. */
+export async function launchBroker(options: BrokerOptions, context: LaunchContext = {}): Promise<LaunchedBroker> {
   checkOptions(options)
   const addresses = addressesToListenOn(options)
   const topics = topicsToCreate(options)
   const config = new BrokerConfig(options.config, isUnsynced(options.storage))
   const logger = loggerFor(options)
-  const { store, ...storage } = await storageFor(options)
-  const catalog = await catalogFor(options, logger)
+  const { store, ...storage } = await storageFor(options, context)
+  const catalog = await catalogFor(options, context, logger)
 
   const maxRequestBytes = config.number('socket.request.max.bytes')
-  const listeners = addresses.map((each, index) => new Listener({ ...each, index, maxRequestBytes, logger }))
+  const nodes = new Nodes({ count: options.nodes ?? 1, addresses, maxRequestBytes, logger })
   const httpOptions = options.http === true ? {} : options.http || undefined
+  const stopping = new AbortController()
   let http: HttpPort | undefined
   let supervisor: Supervisor | undefined
   let stopped: Promise<void> | undefined
   const stop = async (): Promise<void> => {
-    const closing = [catalog?.close(), http?.close(), ...listeners.map((listener) => listener.close())]
+    stopping.abort(new UsageError('The broker has stopped.'))
+    const closing = [catalog?.close(), http?.close(), nodes.close()]
     supervisor?.interrupt()
     await Promise.all(closing)
     await supervisor?.close()
@@ -64,45 +78,53 @@ export async function launchBroker(options: BrokerOptions, preferredHttpPort = 0
 
   try {
     // Ports first, since a broker on a shared store tells the others its addresses.
-    for (const listener of listeners) await listener.listen()
+    await nodes.listen()
     if (httpOptions) {
       const { host = 'localhost', port } = httpOptions
       http = new (await import('./http/http-port.js')).HttpPort(logger)
-      await http.listen({ host, port: port ?? preferredHttpPort }, port !== undefined)
+      await http.listen({ host, port: port ?? context.preferredHttpPort ?? 0 }, port !== undefined)
     }
-    const shared = store.isOwner ? await shareStore(config, listeners, logger) : undefined
-    const nodeId = config.number('node.id')
+    const { placement, peers } = await formCluster(store, nodes, config, logger)
+    const clock = options.clock === 'manual' ? new ManualClock() : realClock
     const environment: Environment = {
       config,
-      clock: realClock,
+      clock,
       random: realRandom,
       logger,
       logLevel: options.logLevel ?? 'silent',
       store: storeInfo(options.storage ?? 'memory://', storage.description),
-      placement: shared?.placement ?? singleNode(nodeId, config.string('broker.rack')),
-      schemas: new SchemaGate(catalog, logger, realClock),
+      placement,
+      schemas: new SchemaGate(catalog, logger, clock),
       wantedClusterId: options.clusterId,
     }
-    // Only once: a topic that was deleted since must not come back when the store is opened again.
-    const prepare = async (services: Services): Promise<void> => {
-      await createMissing(topics, services)
-      topics.length = 0
+    const prepare = async (services: Services, isFresh: boolean): Promise<void> => {
+      // Not at every opening: a topic that was deleted since must not come back.
+      if (isFresh) await createMissing(topics, services)
       if (catalog) await (await import('./registry/file-versions.js')).followFiles(catalog, services)
     }
-    supervisor = new Supervisor(environment, store, { peers: shared, prepare })
+    supervisor = new Supervisor(environment, store, { peers, prepare })
     const { clusterId } = await supervisor.start()
-    const handler = new Dispatcher(environment, supervisor)
-    for (const listener of listeners) listener.serve(nodeId, handler)
+
+    const runtime = runtimeOf(environment, supervisor, nodes, stopping.signal)
+    const controls = createControls(runtime)
+    nodes.serve(config.number('node.id'), runtime.dispatcher)
     const hostNames = addresses.flatMap(({ address, advertised }) => [address.host, advertised?.host ?? address.host])
-    http?.serve({ environment, supervisor, hostNames: [...hostNames, httpOptions?.host ?? 'localhost'] })
+    http?.serve({
+      ...runtime,
+      controls,
+      servesControls: options.testControls ?? false,
+      hostNames: [...hostNames, httpOptions?.host ?? 'localhost'],
+    })
     return {
       httpUrl: http?.url,
-      listeners: listeners.map(({ local, advertised }) => ({ local, advertised })),
+      listeners: nodes.listeners.flat().map(({ local, advertised }) => ({ local, advertised })),
+      bootstrap: nodes.listeners.map(([first]) => first!.local),
       storage,
       catalog,
       clusterId,
       isStandby: supervisor.isStandby,
       logger,
+      controls,
       stop: () => {
         stopped ??= stop()
         return stopped
@@ -114,28 +136,34 @@ export async function launchBroker(options: BrokerOptions, preferredHttpPort = 0
   }
 }
 
-async function shareStore(
-  config: BrokerConfig,
-  listeners: readonly Listener[],
-  logger: Logger,
-): Promise<NonNullable<SupervisorOptions['peers']> & { placement: Placement }> {
-  const { SharedPlacement } = await import('./cluster/shared-placement.js')
-  const givenId = config.explicit('node.id') === undefined ? undefined : config.number('node.id')
-  const own = listeners.map(({ bound, advertised }) => ({ bound, advertised }))
-  const placement = new SharedPlacement(givenId, config.string('broker.rack'), own)
-  config.adoptNodeId(placement.nodeId)
-  const update = (members: Members): void => {
-    placement.update(members)
-    if (placement.hasTwin)
-      logger.warn('Another broker on this store has the same node id. Give each its own address, or its own node.id.')
+function runtimeOf(environment: Environment, supervisor: Supervisor, nodes: Nodes, stopping: AbortSignal): Runtime {
+  const services = async (): Promise<Services> => {
+    stopping.throwIfAborted()
+    if (supervisor.isStandby) throw new UsageError('This broker is a standby. Ask the one that owns the store.')
+    return supervisor.services ?? supervisor.recovered()
   }
-  return { placement, card: placement.card, update }
+  return {
+    environment,
+    supervisor,
+    dispatcher: new Dispatcher(environment, supervisor),
+    nodes,
+    stopping,
+    services,
+    async restart(): Promise<void> {
+      await services()
+      for (const listener of nodes.listeners.flat()) listener.cutConnections()
+      await supervisor.reload({ empty: false })
+    },
+    async reset(): Promise<void> {
+      await services()
+      await supervisor.reload({ empty: true })
+    },
+  }
 }
 
 function loggerFor({ logLevel = 'silent', logFormat = 'text' }: BrokerOptions): Logger {
-  return logLevel === 'silent'
-    ? silentLogger
-    : streamLogger(process.stderr, { level: logLevel, format: logFormat }, realClock)
+  if (logLevel === 'silent') return silentLogger
+  return streamLogger(process.stderr, { level: logLevel, format: logFormat }, realClock)
 }
 
 function isUnsynced(storage: BrokerOptions['storage']): boolean {
@@ -144,23 +172,27 @@ function isUnsynced(storage: BrokerOptions['storage']): boolean {
   return 'sync' in location && !location.sync
 }
 
-async function storageFor({ storage = 'memory://' }: BrokerOptions): Promise<ResolvedStorage> {
-  return typeof storage === 'string'
-    ? resolveStorage(storage)
-    : { store: storage, description: 'custom', durable: true }
+async function storageFor({ storage = 'memory://' }: BrokerOptions, { env }: LaunchContext): Promise<ResolvedStorage> {
+  if (typeof storage === 'string') return resolveStorage(storage, env)
+  return { store: storage, description: 'custom', durable: true }
 }
 
-async function catalogFor({ schemas }: BrokerOptions, logger: Logger): Promise<SchemaCatalog | undefined> {
+async function catalogFor(
+  { schemas }: BrokerOptions,
+  { env }: LaunchContext,
+  logger: Logger,
+): Promise<SchemaCatalog | undefined> {
   if (schemas === undefined) return undefined
   const { openCatalog } = await import('../schema/catalog.js')
-  return openCatalog(schemas, { logger, watch: true })
+  return openCatalog(schemas, { logger, watch: true, env })
 }
 
 async function createMissing(wanted: readonly NewTopic[], { topics }: Services): Promise<void> {
   for (const topic of wanted) {
     const outcome = topics.get(topic.name) ?? attempt(() => topics.create(topic))
-    if (outcome instanceof KafkaError)
+    if (outcome instanceof KafkaError) {
       throw new UsageError(`Cannot create the topic "${topic.name}": ${outcome.message}`)
+    }
   }
   await topics.settled()
 }

@@ -34,6 +34,12 @@ export interface BrokerOptions {
   readonly advertisedListeners?: readonly string[]
   /** Serves the schema registry API over HTTP. Off by default. */
   readonly http?: boolean | HttpOptions
+  /** A test cluster of this many nodes in one process, on consecutive ports from `port`, or on free ones. */
+  readonly nodes?: number
+  /** With `manual`, `broker.clock.advance()` jumps the broker's time ahead. */
+  readonly clock?: 'real' | 'manual'
+  /** Serves faults, resets, waits, moves and the clock on the HTTP port, for tests in other languages. */
+  readonly testControls?: boolean
   /** By default a random id, which the store then keeps. */
   readonly clusterId?: string
   /** Logs go to stderr. The default is `silent`. */

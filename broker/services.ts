@@ -2,6 +2,7 @@ import type { Clock } from '../base/clock.js'
 import type { Logger, LogLevel } from '../base/logger.js'
 import type { Random } from '../base/random.js'
 import { settleClusterId } from './cluster/cluster-id.js'
+import { leaderEpochTable } from './cluster/leader-epoch.js'
 import type { Placement } from './cluster/placement.js'
 import type { BrokerConfig } from './config/broker-config.js'
 import { DynamicConfigs } from './config/dynamic-configs.js'
@@ -49,6 +50,7 @@ export interface Services extends Environment {
 export async function buildServices(environment: Environment, journal: Journal, snapshot: Snapshot): Promise<Services> {
   const draft = new Draft()
   const clusterId = settleClusterId(snapshot, draft, environment.wantedClusterId, environment.random)
+  for (const [, { epoch }] of snapshot.take(leaderEpochTable)) environment.placement.resumeAfter?.(epoch)
   // Before the topics, which inherit from these.
   const dynamicConfigs = new DynamicConfigs(environment.config, journal, snapshot)
   const topics = new Topics({ ...environment, journal }, snapshot)
@@ -63,7 +65,7 @@ export async function buildServices(environment: Environment, journal: Journal, 
     upkeep.close()
     transactions.close()
     groups.close()
-    topics.close()
+    topics.interruptFetches()
   }
 
   try {

@@ -2,6 +2,7 @@ import { checkOptions } from './check-options.js'
 import { launchBroker } from './launch.js'
 import { formatAddress } from './network/listener-url.js'
 import type { BrokerOptions } from './options.js'
+import type { TestControls } from './testing/controls.js'
 
 /** So that a test never idles: kafkajs's `disconnect()`, for one, waits for its fetch, 5 s by default. */
 function withTestDefaults(config: BrokerOptions['config'] = {}): BrokerOptions['config'] {
@@ -20,8 +21,8 @@ function withTestDefaults(config: BrokerOptions['config'] = {}): BrokerOptions['
   }
 }
 
-export interface Broker extends AsyncDisposable {
-  /** For a client's `bootstrap.servers`, such as `127.0.0.1:49731`. */
+export interface Broker extends TestControls, AsyncDisposable {
+  /** For a client's `bootstrap.servers`, such as `127.0.0.1:49731`. Several nodes are separated by commas. */
   readonly bootstrap: string
   /** The same as a list, for kafkajs's `brokers`. */
   readonly brokers: string[]
@@ -34,9 +35,12 @@ export interface Broker extends AsyncDisposable {
 /** Starts a broker in this process. With no options it keeps its data in memory and listens on a free loopback port. */
 export async function startBroker(options: BrokerOptions = {}): Promise<Broker> {
   checkOptions(options)
-  const { listeners, httpUrl, stop } = await launchBroker({ ...options, config: withTestDefaults(options.config) })
-  const bootstrap = formatAddress(listeners[0]!.local)
+  const { bootstrap, httpUrl, controls, stop } = await launchBroker({
+    ...options,
+    config: withTestDefaults(options.config),
+  })
+  const brokers = bootstrap.map(formatAddress)
   // Under Jest, and before Node 20.4, the symbol is missing, and compilers fall back on this one.
   const asyncDispose: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose')
-  return { bootstrap, brokers: [bootstrap], httpUrl, stop, [asyncDispose]: stop }
+  return { ...controls, bootstrap: brokers.join(), brokers, httpUrl, stop, [asyncDispose]: stop }
 }

@@ -1,7 +1,8 @@
 import { realClock, type Timer } from '../base/clock.js'
 import { messageOf } from '../base/errors.js'
 import { StorageError } from '../storage/storage-error.js'
-import type { Members, Sharing, Store } from '../storage/store.js'
+import type { Contents, Sharing, Store } from '../storage/store.js'
+import type { Peers } from './cluster/form-cluster.js'
 import { rateLimited } from './logging/rate-limit.js'
 import { buildServices, type Environment, type Services } from './services.js'
 import { buildStandbyView, isFollowed } from './standby-view.js'
@@ -14,11 +15,14 @@ const REOPEN_INTERVAL_MS = 250
 /** How long a request waits for the store to come back before it gets a retriable error. */
 const MAX_RECOVERY_WAIT_MS = 2000
 
+/** What a reset keeps, since clients that stay connected remember these. */
+const OUTLASTS_RESET = /^(cluster|producer-ids|leader-epoch)\//
+
 export interface SupervisorOptions {
   /** For a store that brokers share. */
-  readonly peers?: { readonly card: string; update(members: Members): void }
-  /** Runs each time that this broker gets the store, before it serves. */
-  readonly prepare?: (services: Services) => Promise<void>
+  readonly peers?: Peers
+  /** Runs each time that this broker gets the store, before it serves. `isFresh` is for the first time, and for a reset. */
+  readonly prepare?: (services: Services, isFresh: boolean) => Promise<void>
 }
 
 /**
@@ -43,6 +47,9 @@ export class Supervisor {
   private stopStandingBy: (() => void) | undefined
   /** Set until start-up has ended, one way or the other. */
   private starting: { resolve(services: Services): void; reject(error: unknown): void } | undefined
+  private reloads: Promise<unknown> = Promise.resolve()
+  private isFresh = true
+  private mustEmpty = false
   private stopped = false
 
   constructor(environment: Environment, store: Store, options: SupervisorOptions = {}) {
@@ -85,6 +92,23 @@ export class Supervisor {
     return this.current
   }
 
+  /** Builds the state again from the store, which with `empty` is emptied first. Requests wait meanwhile. */
+  reload({ empty }: { empty: boolean }): Promise<void> {
+    const reloaded = this.reloads.then(async () => {
+      const old = this.current ?? (await this.recovered())
+      if (this.stopped) throw new StorageError('unavailable', 'The broker has stopped.')
+      this.current = undefined
+      old.close()
+      this.mustEmpty = empty
+      this.opening = this.reopen()
+      // Not `opening`, which lasts for as long as another broker has the store.
+      await new Promise<void>((resolve) => this.waiters.add(resolve))
+      if (!this.current) throw this.failure
+    })
+    this.reloads = Promise.allSettled([reloaded])
+    return reloaded
+  }
+
   /** Ends every wait. Commits in flight go on, and their requests are still answered. */
   interrupt(): void {
     this.stopped = true
@@ -114,8 +138,9 @@ export class Supervisor {
     try {
       const onLost = (error: StorageError): void => void journal.fail(error)
       const contents = await this.store.open({ logger: this.environment.logger, onLost, sharing: this.sharing() })
+      if (this.mustEmpty) await this.empty(contents)
       services = await buildServices(this.environment, journal, new Snapshot(contents))
-      await this.options.prepare?.(services)
+      await this.options.prepare?.(services, this.isFresh)
       journal.assertOpen()
       this.serve(services)
     } catch (error) {
@@ -125,7 +150,18 @@ export class Supervisor {
     this.wakeWaiters()
   }
 
+  private async empty({ metadata, logs }: Contents): Promise<void> {
+    const keys = [...metadata.keys()].filter((key) => !OUTLASTS_RESET.test(key))
+    await this.store.commit({ metadata: keys.map((key) => ({ key, value: null })), drops: [...logs.keys()] })
+    for (const key of keys) metadata.delete(key)
+    logs.clear()
+    this.mustEmpty = false
+    this.isFresh = true
+    this.backoff.onSpaceFreed()
+  }
+
   private serve(services: Services): void {
+    this.isFresh = false
     if (this.isStandby) this.environment.logger.info('Took over the store')
     if (this.stopped) services.close()
     if (!this.starting) this.openedAtMs = realClock.now()
@@ -187,14 +223,18 @@ export class Supervisor {
   private scheduleReopening(): void {
     if (this.stopped) return
     this.retry = realClock.setTimer(this.openedAtMs + REOPEN_INTERVAL_MS - realClock.now(), () => {
-      this.opening = this.store
-        .close()
-        .catch((error: unknown) => this.logFailure(`Closing the store failed: ${messageOf(error)}`))
-        .then(() => (this.stopped ? undefined : this.open()))
+      this.opening = this.reopen()
     })
   }
 
+  private async reopen(): Promise<void> {
+    await this.store.close().catch((error: unknown) => this.logFailure(`Closing the store failed: ${messageOf(error)}`))
+    if (!this.stopped) await this.open()
+  }
+
   private wakeWaiters(): void {
-    for (const wake of [...this.waiters]) wake()
+    const waiters = [...this.waiters]
+    this.waiters.clear()
+    for (const wake of waiters) wake()
   }
 }

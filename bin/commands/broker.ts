@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { addressesToListenOn } from '../../broker/check-options.js'
-import { type LaunchedBroker, launchBroker } from '../../broker/launch.js'
+import { type LaunchContext, type LaunchedBroker, launchBroker } from '../../broker/launch.js'
 import { formatAddress } from '../../broker/network/listener-url.js'
 import type { BrokerOptions } from '../../broker/options.js'
 import { parseStorageUrl } from '../../storage/storage-url.js'
@@ -15,13 +15,14 @@ const MAX_TOPICS_SHOWN = 10
 
 export interface BrokerPlan {
   readonly options: BrokerOptions
+  readonly env: LaunchContext['env']
   /** The setting behind each kind of error that start-up can throw, by the error's name. */
   readonly causes: Readonly<Record<string, Setting | undefined>>
 }
 
 export async function runBroker(flags: BrokerFlags, stop: AbortSignal): Promise<void> {
-  const { options, causes } = await planBroker(flags, new Settings())
-  const broker = await launchBroker(options, DEFAULT_HTTP_PORT).catch((error) =>
+  const { options, env, causes } = await planBroker(flags, new Settings())
+  const broker = await launchBroker(options, { preferredHttpPort: DEFAULT_HTTP_PORT, env }).catch((error) =>
     Promise.reject(blame(error, causes[nameOf(error)])),
   )
   try {
@@ -39,9 +40,10 @@ export async function planBroker(flags: BrokerFlags, settings: Settings): Promis
   if (storage) blaming([storage], () => parseStorageUrl(storage.value))
 
   const schemas = settings.get('--schemas', flags.schemas, 'SCHEMA_REGISTRY')
+  const env = [storage, schemas].some((each) => /^s3:/i.test(each?.value ?? '')) ? settings.awsVariables() : undefined
   if (schemas) {
     const { openSource } = await import('../../schema/source.js')
-    await openSource(schemas.value).catch((error) => Promise.reject(blame(error, schemas)))
+    await openSource(schemas.value, env).catch((error) => Promise.reject(blame(error, schemas)))
   }
 
   const port = settings.get('--port', flags.port?.toString())
@@ -59,6 +61,7 @@ export async function planBroker(flags: BrokerFlags, settings: Settings): Promis
   const http = settings.get('--http-port', flags.httpPort?.toString()) ?? settings.get('--http-host', flags.httpHost)
 
   return {
+    env,
     options: {
       ...network,
       http: flags.http !== false && { port: flags.httpPort, host: flags.httpHost },
@@ -66,6 +69,9 @@ export async function planBroker(flags: BrokerFlags, settings: Settings): Promis
       schemas: schemas && locationOf(schemas),
       topics: Object.fromEntries(flags.topic ?? []),
       config: Object.fromEntries(flags.set ?? []),
+      nodes: flags.nodes,
+      clock: flags.clock,
+      testControls: flags.testControls,
       clusterId: flags.clusterId,
       logLevel: flags.logLevel,
       logFormat: flags.json ? 'json' : 'text',
@@ -93,7 +99,7 @@ async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags)
       isStandby,
     })
     await print([
-      JSON.stringify({ event: 'ready', bootstrap: formatAddress(listeners[0]!.local), http: httpUrl }),
+      JSON.stringify({ event: 'ready', bootstrap: broker.bootstrap.map(formatAddress).join(), http: httpUrl }),
     ]).catch((error) => {
       // Clients may be using the broker even though nobody reads its stdout.
       if (!(error instanceof OutputClosed)) throw error

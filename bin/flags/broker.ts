@@ -15,6 +15,9 @@ export interface BrokerFlags {
   readonly http?: boolean
   readonly topic?: readonly TopicFlag[]
   readonly set?: readonly Pair[]
+  readonly nodes?: number
+  readonly clock?: 'real' | 'manual'
+  readonly testControls?: boolean
   readonly clusterId?: string
   readonly logLevel: (typeof LOG_LEVELS)[number]
   readonly json?: boolean
@@ -29,9 +32,12 @@ export function defineBroker(program: Command): void {
     .description('Run a broker. A setting comes from its flag, else the environment, else the nearest .env file.')
     .option(
       '--storage-engine, --storage <url>',
-      'memory:// (the default), a directory, file://./data or sqlite://./broker.db (env: STORAGE_ENGINE)',
+      'memory:// (the default), a directory, file://./data, sqlite://./broker.db or s3://bucket/prefix (env: STORAGE_ENGINE)',
     )
-    .option('--schema-registry, --schemas <dir>', 'a directory of .json, .avsc and .proto files (env: SCHEMA_REGISTRY)')
+    .option(
+      '--schema-registry, --schemas <dir>',
+      'a directory or s3:// prefix of .json, .avsc and .proto files (env: SCHEMA_REGISTRY)',
+    )
     .addOption(
       new Option('--port <port>', 'the port on loopback; 0 picks a free one (default: 9092)')
         .argParser(wholeNumber(0, 65535))
@@ -52,6 +58,11 @@ export function defineBroker(program: Command): void {
     .addOption(new Option('--no-http', 'serve no HTTP').conflicts(['httpPort', 'httpHost']))
     .option('--topic <name[:partitions]>', 'create a topic if it is missing; repeatable', repeatable(topicFlag))
     .option('--set <key=value>', "a broker setting under Kafka's name; repeatable", repeatable(pair))
+    .option('--nodes <count>', 'a test cluster in this process, on consecutive ports (default: 1)', wholeNumber(1, 32))
+    .addOption(
+      new Option('--clock <kind>', 'manual lets the test controls jump time ahead').choices(['real', 'manual']),
+    )
+    .option('--test-controls', 'serve faults, resets, waits, moves and the clock on the HTTP port')
     .option('--cluster-id <id>', 'the cluster id (default: a random one, which the store keeps)')
     .addOption(new Option('--log-level <level>', 'what to log to stderr').choices(LOG_LEVELS).default('info'))
     .option('--json', 'log as JSON, and print one line to stdout when serving')

@@ -13,15 +13,26 @@ import { ProtocolError } from '../protocol/protocol-error.js'
 import { Reader } from '../protocol/reader.js'
 import type { Environment } from '../services.js'
 import type { Supervisor } from '../supervisor.js'
-import type { Call, ServedApi } from './define-api.js'
+import type { Call, Delivery, ServedApi } from './define-api.js'
 import { servedApis } from './served-apis.js'
 import { answerAsStandby } from './standby.js'
 
-interface Answer {
-  readonly response: unknown
-  readonly storeFailed: boolean
-  readonly close: boolean
+export interface Exchange {
+  readonly served: ServedApi
+  readonly request: unknown
+  readonly call: Call
+  readonly client: Client
 }
+
+export interface Answer {
+  readonly response: unknown
+  readonly storeFailed?: boolean
+  /** Overrides what the API would do. */
+  readonly delivery?: Delivery
+}
+
+/** Stands between a decoded request and its handler, which `proceed` calls with the same request or another. */
+export type Interceptor = (exchange: Exchange, proceed: (request: unknown) => Promise<Answer>) => Promise<Answer>
 
 const CLOSE: Reply = { pieces: [], close: true }
 
@@ -29,6 +40,7 @@ const CLOSE: Reply = { pieces: [], close: true }
 export class Dispatcher implements RequestHandler {
   private readonly environment: Environment
   private readonly supervisor: Supervisor
+  private interceptors: readonly Interceptor[] = []
   private readonly warn: LogLine
   private readonly error: Logger['error']
 
@@ -37,6 +49,14 @@ export class Dispatcher implements RequestHandler {
     this.supervisor = supervisor
     this.warn = rateLimited(environment.logger.warn, environment.clock)
     this.error = rateLimited(environment.logger.error, environment.clock)
+  }
+
+  /** Returns how to take it out again. */
+  intercept(interceptor: Interceptor): () => void {
+    this.interceptors = [...this.interceptors, interceptor]
+    return () => {
+      this.interceptors = this.interceptors.filter((other) => other !== interceptor)
+    }
   }
 
   mayOverlap(frame: Buffer): boolean {
@@ -59,8 +79,12 @@ export class Dispatcher implements RequestHandler {
       const call: Call = { version, clientId: clientId ?? '', clientHost, route, whenAbandoned, admitNext }
       this.environment.logger.debug(served.api.name, { version, clientId, client: clientHost })
 
-      const { response, storeFailed, close } = await this.answer(served, request, call)
-      const delivery = served.delivery?.(request, response, storeFailed) ?? (close ? 'reply-and-close' : 'reply')
+      const {
+        response,
+        storeFailed = false,
+        delivery: chosen,
+      } = await this.pass({ served, request, call, client }, this.interceptors)
+      const delivery = chosen ?? served.delivery?.(request, response, storeFailed) ?? 'reply'
       const replies = delivery === 'reply' || delivery === 'reply-and-close'
       return {
         pieces: replies ? responseFrame(served.api, header, response) : [],
@@ -76,17 +100,24 @@ export class Dispatcher implements RequestHandler {
     }
   }
 
-  private async answer(served: ServedApi, request: unknown, call: Call): Promise<Answer> {
+  private pass(exchange: Exchange, interceptors: readonly Interceptor[]): Promise<Answer> {
+    if (interceptors.length === 0) return this.answer(exchange)
+    return interceptors[0]!(exchange, (request) => this.pass({ ...exchange, request }, interceptors.slice(1)))
+  }
+
+  private async answer({ served, request, call }: Exchange): Promise<Answer> {
     const { services, view, isStandby } = this.supervisor
     try {
-      if (!services && isStandby)
-        return { ...(await answerAsStandby(served, request, view!, call)), storeFailed: false }
+      if (!services && isStandby) {
+        const { response, close } = await answerAsStandby(served, request, view!, call)
+        return { response, delivery: close ? 'reply-and-close' : undefined }
+      }
       const state = services ?? (served.survivesOutage && view) ?? (await this.supervisor.recovered())
-      return { response: await served.handle(request, state, call), storeFailed: false, close: false }
+      return { response: await served.handle(request, state, call) }
     } catch (error) {
       const storeFailed = error instanceof StorageError
       const refusal = storeFailed ? new KafkaError(served.whenUnavailable, messageOf(error)) : asRefusal(error)
-      return { response: served.refuse(request, refusal, call.version), storeFailed, close: false }
+      return { response: served.refuse(request, refusal, call.version), storeFailed }
     }
   }
 }

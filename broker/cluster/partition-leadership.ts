@@ -8,12 +8,22 @@ export interface Leadership {
   readonly leaderEpoch: number
   readonly replicaNodes: number[]
   readonly isrNodes: number[]
+  readonly offlineReplicas: number[]
 }
 
-/** A partition as Metadata and DescribeTopicPartitions report it. Its leader is its one replica. */
+/** A partition as Metadata and DescribeTopicPartitions report it. */
 export function describeLeadership(placement: Placement, topicId: string, partitionIndex: number): Leadership {
   const { nodeId, epoch } = placement.leaderOf(topicId, partitionIndex)
-  const replicas = nodeId === NO_NODE ? [] : [nodeId]
+  const { all, inSync } = placement.replicasOf(nodeId)
+  const offlineReplicas = all.filter((replica) => !inSync.includes(replica))
   const errorCode = nodeId === NO_NODE ? ErrorCode.LEADER_NOT_AVAILABLE : ErrorCode.NONE
-  return { errorCode, partitionIndex, leaderId: nodeId, leaderEpoch: epoch, replicaNodes: replicas, isrNodes: replicas }
+  return {
+    errorCode,
+    partitionIndex,
+    leaderId: nodeId,
+    leaderEpoch: epoch,
+    replicaNodes: all,
+    isrNodes: inSync,
+    offlineReplicas,
+  }
 }

@@ -34,19 +34,12 @@ export interface Placement {
   nodes(route: Route): NodeAddress[]
   controllerId(): number
   leaderOf(topicId: string, partition: number): Leader
+  /** The nodes that could take over from a leader, itself first, and those of them that are running. */
+  replicasOf(leaderId: number): { all: number[]; inSync: number[] }
+  /** Takes the leader epoch that an earlier process reached. */
+  resumeAfter?(storedEpoch: number): void
   /** The node that coordinates a group or a transactional id. */
   coordinatorOf(key: string): number
-}
-
-export function singleNode(nodeId: number, rack: string | null): Placement {
-  const leader: Leader = { nodeId, epoch: 0 }
-  return {
-    nodeIds: () => [nodeId],
-    nodes: ({ host, port }) => [{ nodeId, host, port, rack }],
-    controllerId: () => nodeId,
-    leaderOf: () => leader,
-    coordinatorOf: () => nodeId,
-  }
 }
 
 /** `knownEpoch` is the leader epoch that the client believes in, or -1. */

@@ -78,6 +78,11 @@ export class SharedPlacement implements Placement {
     return this.leader
   }
 
+  replicasOf(leaderId: number): { all: number[]; inSync: number[] } {
+    const all = leaderId === NO_NODE ? [] : [leaderId]
+    return { all, inSync: all }
+  }
+
   coordinatorOf(): number {
     return this.leader.nodeId
   }

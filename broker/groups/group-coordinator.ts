@@ -40,6 +40,7 @@ import { CommittedOffsets } from './offsets/committed-offsets.js'
 import { fetchAllOffsets, fetchOffsets, type WantedTopic } from './offsets/fetch-offsets.js'
 import { type DoomedTopic, deleteOffsets, expireOffsets } from './offsets/remove-offsets.js'
 import { RepeatLimit } from './repeat-limit.js'
+import { sessionKey } from './session.js'
 
 /** The sweep gives way to requests after this many groups, members and offsets. */
 const SWEEP_SLICE_ITEMS = 500
@@ -67,6 +68,7 @@ export class GroupCoordinator {
   private readonly offsets: CommittedOffsets
   private readonly runner: GroupRunner
   private sweepTimer: Timer
+  private sweeping: Promise<unknown> = Promise.resolve()
   private isClosed = false
 
   constructor(dependencies: Dependencies, snapshot: Snapshot) {
@@ -269,10 +271,33 @@ export class GroupCoordinator {
     }
   }
 
+  /** After the clock has jumped `ms`: members that are still connected keep the time they had, and the rest have lost it. */
+  afterJump(ms: number, isConnected: (groupId: string, memberId: string) => boolean): void {
+    for (const group of [...this.groups.values()]) {
+      const members = [...group.members.values()]
+      for (const member of members) {
+        const { id, session } = member
+        if (session && isConnected(group.id, id))
+          member.session = { endsAtMs: session.endsAtMs + ms, checkAtMs: session.checkAtMs + ms }
+      }
+      for (const { id } of members) {
+        // One member's going may change its group's protocol, and with that every member's record.
+        const isRunning = this.groups.get(group.id)?.members.get(id)?.session !== undefined
+        if (isRunning && !isConnected(group.id, id))
+          this.runner.fire(group.id, sessionKey(id), { kind: 'session', memberId: id })
+      }
+    }
+  }
+
+  /** Resolves once the expiry of offsets, if it is under way, has ended. */
+  async swept(): Promise<void> {
+    await this.sweeping
+  }
+
   private scheduleSweep(): Timer {
     const { clock, config, journal } = this.dependencies
     return clock.setTimer(config.number('offsets.retention.check.interval.ms'), () => {
-      this.sweep().catch((error: unknown) => journal.fail(error))
+      this.sweeping = this.sweep().catch((error: unknown) => journal.fail(error))
     })
   }
 

@@ -103,7 +103,9 @@ export class GroupRunner {
     timers.get(key)?.cancel()
     if (alarm) {
       const fire = (): void => this.fire(groupId, key, alarm.timeout)
-      timers.set(key, this.dependencies.clock.setTimer(Math.max(alarm.delayMs, 0), fire))
+      // Members are given real time to answer in, so a clock's jump does not fire these.
+      const { clock } = this.dependencies
+      timers.set(key, (clock.steady ?? clock).setTimer(Math.max(alarm.delayMs, 0), fire))
     } else {
       timers.delete(key)
     }
@@ -111,7 +113,8 @@ export class GroupRunner {
     else this.timersByGroup.delete(groupId)
   }
 
-  private fire(groupId: string, key: string, timeout: Timeout): void {
+  /** Also for a timer that is to fire before its time. */
+  fire(groupId: string, key: string, timeout: Timeout): void {
     this.replaceTimer(groupId, key, undefined)
     try {
       this.step(groupId, (decision) => this.onTimeout(groupId, timeout, decision))

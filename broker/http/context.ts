@@ -1,12 +1,11 @@
-import type { Environment } from '../services.js'
-import type { Supervisor } from '../supervisor.js'
+import type { Runtime } from '../runtime.js'
+import type { TestControls } from '../testing/controls.js'
 
-/** What the routes may reach. */
-export interface HttpContext {
-  readonly environment: Environment
-  readonly supervisor: Supervisor
+/** What the routes may reach. A route that waits or streams must end when `stopping` is aborted. */
+export interface HttpContext extends Runtime {
+  readonly controls: TestControls
+  /** Whether the routes for tests exist. */
+  readonly servesControls: boolean
   /** The names that the broker listens or is advertised under. */
   readonly hostNames: readonly string[]
-  /** Aborted when the broker stops. A route that waits or streams must end then. */
-  readonly stopping: AbortSignal
 }

@@ -27,7 +27,6 @@ export type HttpHandler = (request: IncomingMessage, response: ServerResponse) =
 /** The HTTP port's sockets. Everything that answers a request is loaded when the first one arrives. */
 export class HttpPort {
   private readonly logger: Logger
-  private readonly stopping = new AbortController()
   private readonly answering = new Set<Promise<void>>()
   private readonly context: Promise<HttpContext | undefined>
   private setContext: (context: HttpContext | undefined) => void = () => {}
@@ -65,13 +64,12 @@ export class HttpPort {
   }
 
   /** Until this is called, requests wait. */
-  serve(context: Omit<HttpContext, 'stopping'>): void {
-    this.setContext({ ...context, stopping: this.stopping.signal })
+  serve(context: HttpContext): void {
+    this.setContext(context)
   }
 
   /** Stops accepting, gives the requests in flight a moment to finish, and closes every socket. */
   async close(): Promise<void> {
-    this.stopping.abort()
     this.setContext(undefined)
     const servers = [...this.servers]
     const cutOff = (): void => {

@@ -59,6 +59,7 @@ export class Connection {
   /** `draining`: the client has finished sending, and what it sent is still handled. `closing`: nothing more is. */
   private state: 'open' | 'draining' | 'closing' = 'open'
   private scheduled = false
+  private isMuted = false
   private lingering = false
   private stopping = false
 
@@ -82,6 +83,12 @@ export class Connection {
   /** Answers the requests that have started, and then closes. */
   close(): void {
     this.stopping = true
+    this.wind('closing')
+  }
+
+  /** Closes at once. Requests that have started are carried out, and not answered. */
+  cut(): void {
+    this.socket.destroy()
     this.wind('closing')
   }
 
@@ -129,7 +136,9 @@ export class Connection {
     while (this.exchanges[0]?.reply) {
       const { bytes, reply } = this.exchanges.shift()!
       this.exchangeBytes -= bytes
-      if (socket.writable) for (const piece of reply!.pieces) socket.write(piece)
+      // The client matches replies to requests by their order, so none may follow one that is missing.
+      this.isMuted ||= reply!.close && reply!.pieces.length === 0
+      if (socket.writable && !this.isMuted) for (const piece of reply!.pieces) socket.write(piece)
     }
     socket.uncork()
   }

@@ -39,6 +39,8 @@ export class Listener {
   private readonly options: ListenerOptions
   private readonly connections = new Set<Connection>()
   private servers: Server[] = []
+  private port = 0
+  private isRefusing = false
   private serving: { nodeId: number; handler: RequestHandler } | undefined
   /** Clients that connected between `listen` and `serve`. */
   private readonly early: Socket[] = []
@@ -54,6 +56,10 @@ export class Listener {
 
   get advertised(): Address | undefined {
     return this.options.advertised
+  }
+
+  get advertisedPort(): number {
+    return this.options.advertised?.port || this.port
   }
 
   /** Where a client on this machine can connect. */
@@ -84,6 +90,17 @@ export class Listener {
     }
   }
 
+  /** As if the process had died, replies in flight are lost. */
+  cutConnections(): void {
+    for (const connection of this.connections) connection.cut()
+  }
+
+  /** For a stopped node. It keeps its port, which another process could otherwise take before the node starts again. */
+  setRefusing(isRefusing: boolean): void {
+    this.isRefusing = isRefusing
+    if (isRefusing) this.cutConnections()
+  }
+
   /** Stops accepting, answers the requests that have started, and closes every connection. */
   async close(): Promise<void> {
     const released = this.servers.splice(0).map((server) => new Promise((resolve) => server.close(resolve)))
@@ -104,6 +121,7 @@ export class Listener {
       })
       server.listen({ ...address, exclusive: true }, () => {
         this.servers.push(server)
+        this.port = this.bound.port
         resolve()
       })
     })
@@ -112,6 +130,10 @@ export class Listener {
   private accept(socket: Socket): void {
     if (!this.serving) {
       this.early.push(socket.on('error', () => socket.destroy()))
+      return
+    }
+    if (this.isRefusing) {
+      socket.on('error', () => socket.destroy()).resetAndDestroy()
       return
     }
     const { nodeId, handler } = this.serving

@@ -29,6 +29,8 @@ export interface AppendContext {
   readonly leaderEpoch: number
   readonly nowMs: number
   readonly settings: TopicSettings
+  /** How far `nowMs` is ahead of the producer's clock. */
+  readonly aheadMs?: number
 }
 
 export interface Appended {
@@ -206,7 +208,7 @@ export class Partition {
     bytes.writeInt32BE(context.leaderEpoch, layout.LEADER_EPOCH_POSITION)
     const batch = { log: this.log, firstOffset, lastOffset, maxTimestamp, bytes }
     draft.appends.push(batch)
-    this.segments.add(draft, batch, context.settings, context.nowMs)
+    this.segments.add(draft, batch, context.settings, context.nowMs, context.aheadMs)
     draft.whenStored.push(() => {
       // A marker releases a whole transaction, whose size is not known.
       const released = this.stableOffset === firstOffset ? bytes.length : Number.POSITIVE_INFINITY

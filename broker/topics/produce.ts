@@ -18,6 +18,7 @@ const MAX_RECORD_ERRORS = 1000
 export interface Producer extends WriteProtocol {
   readonly transactionalId: string | null
   readonly clientId: string
+  readonly clientHost: string
   readonly route: Route
   readonly allowsLegacy: boolean
   readonly allowsZstd: boolean
@@ -59,7 +60,12 @@ export async function produce(services: Services, writes: readonly Write[], prod
       write.partition = partition
       if (isTransactional) assertStartsAtZero(partition, batch, producer)
       const leaderEpoch = services.placement.leaderOf(topic.id, write.index).epoch
-      write.outcome = partition.append(draft, batch, { leaderEpoch, nowMs, settings: topic.settings })
+      write.outcome = partition.append(draft, batch, {
+        leaderEpoch,
+        nowMs,
+        aheadMs: services.clock.aheadMs,
+        settings: topic.settings,
+      })
     } catch (error) {
       write.outcome = asRefusal(error)
     }
@@ -133,6 +139,7 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
         topic: topic.name,
         settings: topic.settings,
         nowMs: clock.now(),
+        aheadMs: clock.aheadMs ?? 0,
         maxErrors: Math.max(errorsLeft, 1),
         schemaCheck,
         allowsLegacy: producer.allowsLegacy,
@@ -144,7 +151,7 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
       write.outcome = asRefusal(error)
       if (isAboutRecords(write.outcome)) write.partition = partition
       if (error instanceof RecordsRefused) errorsLeft -= error.recordErrors.length
-      schemas.reportRefusal(topic.name, write.index, producer.clientId, write.outcome)
+      schemas.reportRefusal(topic.name, write.index, producer, write.outcome)
     }
   }
   return checked

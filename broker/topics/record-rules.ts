@@ -5,14 +5,19 @@ import { KafkaError } from '../protocol/kafka-error.js'
 import { ProtocolError } from '../protocol/protocol-error.js'
 import * as layout from '../protocol/records/batch-layout.js'
 import type { RecordCursor } from '../protocol/records/record-cursor.js'
-import type { RecordCheck } from './schema-gate.js'
+import { type RecordSample, sampleOf } from './rejections.js'
 
 /** How many bytes of records are checked between chances to pause. */
 const STEP_BYTES = 32 * 1024
 
+/** How many of a batch's bad records are kept for people to look at. */
+const MAX_SAMPLES = 10
+
 export interface RecordError {
   readonly batchIndex: number
   readonly batchIndexErrorMessage: string
+  /** Only for the first few. */
+  readonly sample?: RecordSample
 }
 
 export class RecordsRefused extends KafkaError {
@@ -26,10 +31,15 @@ export class RecordsRefused extends KafkaError {
   }
 }
 
+/** Says why the cursor's current record is refused, if it is. */
+export type RecordCheck = (cursor: RecordCursor) => string | undefined
+
 export interface RecordRules {
   readonly topic: string
   readonly settings: TopicSettings
   readonly nowMs: number
+  /** How far `nowMs` is ahead of the producer's clock. */
+  readonly aheadMs: number
   /** Checking stops at this many bad records. */
   readonly maxErrors: number
   readonly schemaCheck: RecordCheck | undefined
@@ -40,9 +50,9 @@ export function* checkRecords(
   cursor: RecordCursor,
   header: layout.BatchHeader,
   wasCompressed: boolean,
-  { topic, settings, nowMs, maxErrors, schemaCheck }: RecordRules,
+  { topic, settings, nowMs, aheadMs, maxErrors, schemaCheck }: RecordRules,
 ): Steps<number> {
-  const earliestMs = settings.logAppendTime ? Number.NEGATIVE_INFINITY : nowMs - settings.timestampBeforeMaxMs
+  const earliestMs = settings.logAppendTime ? Number.NEGATIVE_INFINITY : nowMs - aheadMs - settings.timestampBeforeMaxMs
   const latestMs = settings.logAppendTime ? Number.POSITIVE_INFINITY : nowMs + settings.timestampAfterMaxMs
   // Kafka lets the flag pass, and clears it, where the batch has a time that can stand as its CreateTime.
   const hasCreateTime = !settings.logAppendTime && header.maxTimestamp !== layout.NO_TIMESTAMP
@@ -77,7 +87,9 @@ export function* checkRecords(
     } else {
       problem = schemaCheck?.(cursor)
     }
-    if (problem !== undefined) errors.push({ batchIndex: index, batchIndexErrorMessage: problem })
+    if (problem === undefined) continue
+    const sample = errors.length < MAX_SAMPLES ? sampleOf(cursor.key(), cursor.value()) : undefined
+    errors.push({ batchIndex: index, batchIndexErrorMessage: problem, sample })
   }
 
   if (errors.length > 0) throw new RecordsRefused(errorCode, errors)

@@ -5,25 +5,31 @@ import type { SchemaCatalog, TopicSchemas } from '../../schema/catalog-types.js'
 import { checkRecord } from '../../schema/record-check.js'
 import { type LogLine, rateLimited } from '../logging/rate-limit.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
-import { KafkaError } from '../protocol/kafka-error.js'
-import type { RecordCursor } from '../protocol/records/record-cursor.js'
+import { errorName, KafkaError } from '../protocol/kafka-error.js'
 import type { Registry, TopicEntry } from '../registry/registry.js'
 import { liveVersions } from '../registry/topic-versions.js'
+import { type RecordCheck, RecordsRefused } from './record-rules.js'
+import { Rejections } from './rejections.js'
 import type { Topic } from './topics.js'
 
 /** Kafka Streams appends bytes of its own to what its serializers write to these. */
 const STREAMS_TOPIC = /-(?:changelog|repartition)$/
 
-/** Says why the cursor's current record is refused, if it is. */
-export type RecordCheck = (cursor: RecordCursor) => string | undefined
+interface Sender {
+  readonly clientId: string
+  readonly clientHost: string
+}
 
 /** Decides which records are checked against which schemas, and logs refusals, since most clients hide the reason. */
 export class SchemaGate {
+  readonly rejections = new Rejections()
+  private readonly clock: Clock
   private readonly catalog: SchemaCatalog | undefined
   private readonly warn: LogLine
 
   constructor(catalog: SchemaCatalog | undefined, logger: Logger, clock: Clock) {
     this.catalog = catalog
+    this.clock = clock
     this.warn = rateLimited(logger.warn, clock)
   }
 
@@ -65,8 +71,23 @@ export class SchemaGate {
     }
   }
 
-  reportRefusal(topic: string, partition: number, clientId: string, error: KafkaError): void {
-    this.warn(`Refused a batch: ${error.message}`, { topic, partition, clientId })
+  reportRefusal(topic: string, partition: number, { clientId, clientHost }: Sender, refusal: KafkaError): void {
+    this.warn(`Refused a batch: ${refusal.message}`, { topic, partition, clientId })
+    const common = {
+      time: this.clock.now(),
+      clientId,
+      clientHost,
+      topic,
+      partition,
+      error: errorName(refusal.errorCode),
+    }
+    if (!(refusal instanceof RecordsRefused)) {
+      this.rejections.add({ ...common, reason: refusal.message, key: null, value: null })
+      return
+    }
+    for (const { batchIndexErrorMessage: reason, sample } of refusal.recordErrors) {
+      if (sample) this.rejections.add({ ...common, reason, ...sample })
+    }
   }
 }
 

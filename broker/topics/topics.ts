@@ -168,7 +168,8 @@ export class Topics {
     this.announce('deleted', topic, draft)
   }
 
-  close(): void {
+  /** Makes every waiting fetch look again. */
+  interruptFetches(): void {
     for (const topic of this.byId.values()) {
       for (const partition of topic.partitions) partition.interruptWatchers()
     }

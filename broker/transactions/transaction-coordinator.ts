@@ -44,6 +44,7 @@ interface Dependencies {
 export class TransactionCoordinator {
   private readonly dependencies: Dependencies
   private readonly log: TransactionLog
+  private sweeping: Promise<unknown> = Promise.resolve()
   private readonly deadlines = new Map<string, Timer>()
   private sweepTimer: Timer
 
@@ -126,6 +127,11 @@ export class TransactionCoordinator {
     return listed
   }
 
+  /** Resolves once the expiry of idle ids, if it is under way, has ended. */
+  async swept(): Promise<void> {
+    await this.sweeping
+  }
+
   close(): void {
     this.sweepTimer.cancel()
     for (const timer of this.deadlines.values()) timer.cancel()
@@ -203,7 +209,7 @@ export class TransactionCoordinator {
   private scheduleSweep(): Timer {
     const { clock, config, journal } = this.dependencies
     return clock.setTimer(config.number('transaction.remove.expired.transaction.cleanup.interval.ms'), () => {
-      this.sweep().catch((error: unknown) => journal.fail(error))
+      this.sweeping = this.sweep().catch((error: unknown) => journal.fail(error))
     })
   }
 

@@ -12,7 +12,7 @@ import type { Topic } from '../topics/topics.js'
 import type { AbortedRange } from '../topics/transaction-index.js'
 import { BatchFilter, RECORDS_PER_TIME_CHECK, type StoredBatch } from './batch-filter.js'
 import { OffsetMap } from './offset-map.js'
-import type { Segment } from './segments.js'
+import { onOurClock, type Segment } from './segments.js'
 
 // What is read, and replaced in one commit. An engine may apply a commit without giving way.
 const CHUNK_BYTES = 512 * 1024
@@ -162,8 +162,10 @@ async function mergeSegments(round: Round, groups: readonly Group[], slice: Time
     if (!round.isWanted()) return
     const segments = [...group.keys()].filter(({ endOffset }) => endOffset > partition.trimmedTo)
     if (segments.length === 0) continue
+    const newestLeft = (segment: Segment): number =>
+      onOurClock(group.get(segment)!, segment.maxTimestamp, round.clock.aheadMs ?? 0)
     const draft = new Draft()
-    partition.segments.merge(draft, segments, Math.max(...segments.map((segment) => group.get(segment)!)))
+    partition.segments.merge(draft, segments, Math.max(...segments.map(newestLeft)))
     if (!draft.isEmpty) await journal.commit(draft)
   }
 }

@@ -33,6 +33,13 @@ export class RecurringJob {
     await this.running
   }
 
+  /** Resolves once a run that starts from now on has ended. It never rejects. */
+  async runNow(): Promise<void> {
+    await this.running
+    if (!this.closed) this.start()
+    await this.running
+  }
+
   reschedule(): void {
     this.timer?.cancel()
     if (!this.closed && !this.running) this.timer = this.options.clock.setTimer(this.waitMs(), () => this.start())

@@ -30,6 +30,11 @@ export function newestTimeOf(segment: Segment): number {
   return segment.maxTimestamp >= 0 ? segment.maxTimestamp : segment.writtenAtMs
 }
 
+/** Producers stay on real time when the broker's clock jumps, and what they write after a jump must not be born old. */
+export function onOurClock(timestamp: number, nowMs: number, aheadMs: number): number {
+  return timestamp < 0 ? timestamp : Math.max(timestamp, Math.min(timestamp + aheadMs, nowMs))
+}
+
 /** One log's segments, as far as offsets have been assigned. They are bookkeeping: the store knows nothing of them. */
 export class Segments {
   /** Oldest first. The last is the active one, and an empty log has none. */
@@ -56,13 +61,15 @@ export class Segments {
   }
 
   /** Counts a batch. This adds to the draft only when the batch begins a segment. */
-  add(draft: Draft, batch: Append, settings: TopicSettings, nowMs: number): void {
+  add(draft: Draft, stamped: Append, settings: TopicSettings, nowMs: number, aheadMs = 0): void {
+    const batch = aheadMs > 0 ? { ...stamped, maxTimestamp: onOurClock(stamped.maxTimestamp, nowMs, aheadMs) } : stamped
     const last = this.list.at(-1)
     const rolls = !last || isFull(last, batch, settings, nowMs)
     const active = rolls ? this.open(batch.firstOffset, batch.maxTimestamp, nowMs) : last
     this.extend(active, batch.lastOffset + 1, batch.bytes.length, batch.maxTimestamp, nowMs)
-    if (!rolls) return
-    if (last) this.put(draft, last)
+    // `restore` could not work out a shifted time from the log.
+    if (!rolls && aheadMs === 0) return
+    if (rolls && last) this.put(draft, last)
     this.put(draft, active)
     this.activeRowLags = false
   }

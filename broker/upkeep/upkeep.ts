@@ -53,6 +53,11 @@ export class Upkeep {
     await Promise.all(this.jobs.map((job) => job.settled()))
   }
 
+  /** Does every job now, whether or not its interval has passed. */
+  async runAll(): Promise<void> {
+    for (const job of this.jobs) await job.runNow()
+  }
+
   close(): void {
     this.closed = true
     for (const job of this.jobs) job.close()

@@ -32,7 +32,7 @@ export function storageFor(engine: string, directory = scratchDirectory): string
 export async function testBroker(options: BrokerOptions = {}) {
   const broker = await startBroker(options)
   onTestFinished(() => broker.stop())
-  const open = async () => withShortcuts(await connect(broker.bootstrap))
+  const open = async (node = 0) => withShortcuts(await connect(broker.brokers[node]))
   return { broker, client: await open(), open }
 }
 

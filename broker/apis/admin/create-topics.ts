@@ -66,7 +66,7 @@ function create(wanted: Wanted, validateOnly: boolean, services: Services): Inpu
   return {
     topicId: validateOnly ? randomKafkaUuid(services.random) : services.topics.create(sized).id,
     numPartitions: partitions,
-    replicationFactor: 1,
+    replicationFactor: services.placement.replicasOf(services.placement.controllerId()).all.length,
     configs: describeTopicConfigs(configs, services.config),
   }
 }

@@ -72,12 +72,10 @@ function describe({ id, name, partitions }: Topic, from: number, to: number, { p
     name,
     topicId: id,
     isInternal: isInternalTopic(name),
-    partitions: partitions
-      .slice(from, to)
-      .map(({ index }) => ({
-        ...describeLeadership(placement, id, index),
-        eligibleLeaderReplicas: [],
-        lastKnownElr: [],
-      })),
+    partitions: partitions.slice(from, to).map(({ index }) => ({
+      ...describeLeadership(placement, id, index),
+      eligibleLeaderReplicas: [],
+      lastKnownElr: [],
+    })),
   }
 }

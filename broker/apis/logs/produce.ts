@@ -14,7 +14,7 @@ export const produce = defineApi(Produce, {
   versions: [0, 13],
   whenUnavailable: ErrorCode.KAFKA_STORAGE_ERROR,
 
-  async handle({ acks, transactionalId, topicData }, services, { version, clientId, route, admitNext }) {
+  async handle({ acks, transactionalId, topicData }, services, { version, clientId, clientHost, route, admitNext }) {
     if (acks < -1 || acks > 1) throw new KafkaError(ErrorCode.INVALID_REQUIRED_ACKS, `acks is -1, 0 or 1, not ${acks}`)
     const writesByTopic = topicData.map(({ name, topicId, partitionData }) =>
       partitionData.map(
@@ -28,6 +28,7 @@ export const produce = defineApi(Produce, {
     )
     await append(services, writesByTopic.length === 1 ? writesByTopic[0]! : writesByTopic.flat(), {
       clientId,
+      clientHost,
       route,
       transactionalId,
       joinsByWriting: version >= 12,

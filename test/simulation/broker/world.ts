@@ -2,7 +2,7 @@ import { yieldToIo } from '../../../base/clock.js'
 import { silentLogger } from '../../../base/logger.js'
 import { randomInteger, seededRandom } from '../../../base/random.js'
 import { Dispatcher } from '../../../broker/apis/dispatcher.js'
-import { singleNode } from '../../../broker/cluster/placement.js'
+import { LocalCluster } from '../../../broker/cluster/local-cluster.js'
 import { BrokerConfig } from '../../../broker/config/broker-config.js'
 import { decodeResponse, encodeRequest } from '../../../broker/protocol/index.js'
 import { buildServices } from '../../../broker/services.js'
@@ -127,7 +127,7 @@ export class World {
       clock,
       random,
       logger,
-      placement: singleNode(1, null),
+      placement: new LocalCluster([1]),
       schemas,
     }
     const journal = new Journal(store, (error) => this.errors.push(error))

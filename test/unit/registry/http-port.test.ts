@@ -17,7 +17,7 @@ test('HTTP is off unless asked for, and its options are checked', async () => {
 test('a chosen port that is busy is refused, and a default one gives way', async () => {
   const port = portOf((await testRegistry()).broker.httpUrl)
   await expect(startBroker({ http: { port } })).rejects.toThrow('the port is in use')
-  const moved = await launchBroker({ http: true }, port)
+  const moved = await launchBroker({ http: true }, { preferredHttpPort: port })
   onTestFinished(moved.stop)
   expect(portOf(moved.httpUrl)).not.toBe(port)
   expect((await httpCall(moved.httpUrl, 'GET', '/subjects')).body).toEqual([])

@@ -2,7 +2,7 @@ import { expect, onTestFinished } from 'vitest'
 import { silentLogger } from '../../../base/logger.js'
 import { seededRandom } from '../../../base/random.js'
 import { Dispatcher } from '../../../broker/apis/dispatcher.js'
-import { singleNode } from '../../../broker/cluster/placement.js'
+import { LocalCluster } from '../../../broker/cluster/local-cluster.js'
 import { BrokerConfig } from '../../../broker/config/broker-config.js'
 import { Listener } from '../../../broker/network/listener.js'
 import { apis, encodeRecordBatch } from '../../../broker/protocol/index.js'
@@ -63,7 +63,7 @@ export async function startRig(engine, configs = {}, settings = {}) {
     ...settings,
   })
   const schemas = new SchemaGate(undefined, logger, clock)
-  const environment = { config, clock, logger, schemas, random: seededRandom(1), placement: singleNode(1, null) }
+  const environment = { config, clock, logger, schemas, random: seededRandom(1), placement: new LocalCluster([1]) }
   let supervisor
   let listener
 
