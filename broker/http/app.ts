@@ -3,11 +3,12 @@ import { messageOf } from '../../base/errors.js'
 import { StorageError } from '../../storage/storage-error.js'
 import { rateLimited } from '../logging/rate-limit.js'
 import type { HttpContext } from './context.js'
+import { controlRoutes } from './controls/routes.js'
 import { HttpError } from './http-error.js'
 import { registryRoutes } from './registry/routes.js'
 
 /** Each adds its routes to the app. Middleware that is to cover them all goes first. */
-const ROUTE_GROUPS: readonly ((app: Hono, context: HttpContext) => void)[] = [registryRoutes]
+const ROUTE_GROUPS: readonly ((app: Hono, context: HttpContext) => void)[] = [controlRoutes, registryRoutes]
 
 export function createApp(context: HttpContext): Hono {
   const { logger, clock } = context.environment
