@@ -116,8 +116,11 @@ export class Cleaner {
       this.isShortOfRoom = false
       this.backoff = 1
     } catch (error) {
-      if (this.isCancelled() && error === this.parts.queue.failure) return
       const { kind, message } = asStorageError(error)
+      if (this.isCancelled()) {
+        this.parts.logger.debug('Cleaning was cut short', { error: message })
+        return
+      }
       this.parts.logger.warn('Cleaning the store failed, and will be tried again', { error: message })
       this.isShortOfRoom = kind === 'full'
       this.backoff = Math.min(2 * this.backoff, LONGEST_BACKOFF)
@@ -192,7 +195,12 @@ export class Cleaner {
       },
     }
     try {
-      return await rewrite({ catalog, medium, source, isCancelled: () => this.isCancelled() }, moves)
+      const hasMoved = await rewrite(
+        { catalog, medium, source, stepBytes: tuning.stepBytes, isCancelled: () => this.isCancelled() },
+        moves,
+      )
+      medium.forget?.([...catalog.segments].filter(([, usage]) => usage.extentCount === 0).map(([segment]) => segment))
+      return hasMoved
     } catch (error) {
       if (unreadable.size === knownUnreadable) throw error
       logger.error('The cleaner is leaving a damaged segment alone', { error: asStorageError(error).message })

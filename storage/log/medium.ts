@@ -61,6 +61,8 @@ export interface Medium extends SegmentSource {
   createSegment(): Promise<SegmentDraft>
   /** Makes all frames so far durable, and then atomically replaces the checkpoint. */
   publishCheckpoint(records: Iterable<Buffer>, checkpoint: Checkpoint): Promise<void>
+  /** The cleaner has moved everything out of these, so they are not worth caching. */
+  forget?(segments: readonly number[]): void
   /** The published checkpoint does not need these. They may go at once, even under a read, or after a delay. */
   release(segments: readonly number[]): Promise<void>
   close(): Promise<void>

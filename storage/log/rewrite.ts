@@ -6,8 +6,7 @@ import { loadExtents, verified } from './extent-loader.js'
 import type { Medium, SegmentDraft, SegmentSource } from './medium.js'
 import { encodeRecord, RecordType, textBytes } from './record.js'
 
-// The work done between two turns of the event loop.
-const STEP_BYTES = 256 * 1024
+/** The most that is moved between two turns of the event loop. */
 const STEP_EXTENTS = 1024
 
 interface Copy {
@@ -19,6 +18,7 @@ export interface Pass {
   readonly catalog: Catalog
   readonly medium: Medium
   readonly source: SegmentSource
+  readonly stepBytes: number
   isCancelled(): boolean
 }
 
@@ -28,7 +28,7 @@ export async function rewrite(pass: Pass, moves: readonly Move[]): Promise<boole
   const held = new Map<number, Buffer>()
   const copies: Copy[] = []
   try {
-    for (const step of inSteps(moves, (move) => move)) {
+    for (const step of inSteps(moves, pass.stepBytes, (move) => move)) {
       if (pass.isCancelled()) break
       const sources = step.flatMap((move) => move.sources)
       copies.push(...(await writeStep(pass, draft, step, await loadSources(pass, sources, held))))
@@ -46,17 +46,17 @@ export async function rewrite(pass: Pass, moves: readonly Move[]): Promise<boole
   }
   let hasMoved = false
   pass.catalog.usage(draft.segment).sizeBytes = last.position + last.length
-  for (const step of inSteps(copies, (copy) => copy.move)) {
+  for (const step of inSteps(copies, pass.stepBytes, (copy) => copy.move)) {
     for (const copy of step) hasMoved = adopt(pass.catalog, copy) || hasMoved
     await yieldToIo()
   }
   return hasMoved
 }
 
-function* inSteps<T>(items: readonly T[], moveOf: (item: T) => Move): Generator<T[]> {
+function* inSteps<T>(items: readonly T[], stepBytes: number, moveOf: (item: T) => Move): Generator<T[]> {
   for (let next = 0; next < items.length; ) {
     const from = next
-    for (let bytes = 0, extents = 0; next < items.length && bytes < STEP_BYTES && extents < STEP_EXTENTS; next++) {
+    for (let bytes = 0, extents = 0; next < items.length && bytes < stepBytes && extents < STEP_EXTENTS; next++) {
       const move = moveOf(items[next]!)
       bytes += move.length
       extents += move.sources.length

@@ -18,6 +18,8 @@ export interface Tuning {
   readonly checkpointChanges: number
   /** The most live bytes that the cleaner moves into one segment. */
   readonly passBytes: number
+  /** How much of that it moves between two turns of the event loop. */
+  readonly stepBytes: number
   /** Past this many index entries, the cleaner merges them even under load. */
   readonly indexExtents: number
   /** Less dead space than this in a segment is not worth a rewrite. */
@@ -56,6 +58,7 @@ export const defaultTuning: Tuning = {
   checkpointBytes: 64 * MIB,
   checkpointChanges: 50_000,
   passBytes: 256 * MIB,
+  stepBytes: 256 * KIB,
   indexExtents: 200_000,
   garbageBytes: 4 * KIB,
   cleanDelayMs: 1000,

@@ -8,13 +8,13 @@ const ENTRY_BYTES = 512
 
 interface Block {
   readonly bytes: Buffer
-  /** How many bytes readers have taken from it. */
+  /** How many bytes a reader that stays in this segment has taken from it. */
   servedBytes: number
 }
 
 /**
  * Reads segments in large aligned blocks, since a request costs the same whatever its size. One block serves the next
- * fetches of a partition, and its neighbours too. New frames go in as well, so the cleaner need not download them.
+ * fetches of a partition, and its neighbours too. What is written goes in too, for the cleaner and lagging consumers.
  */
 export class BlockCache {
   /** The least recently used first. */
@@ -23,6 +23,7 @@ export class BlockCache {
   private readonly queued: (() => void)[] = []
   private running = 0
   private heldBytes = 0
+  private lastSegment: number | undefined
 
   constructor(
     private readonly requests: Requests,
@@ -34,6 +35,9 @@ export class BlockCache {
     const { blockBytes } = this.settings
     const first = Math.floor(position / blockBytes)
     const count = Math.ceil((position + length) / blockBytes) - first
+    // A consumer of many partitions reads across segments, and would not reach a block before it was evicted.
+    const isStreaming = segment === this.lastSegment
+    this.lastSegment = segment
     const blocks = await Promise.all(Array.from({ length: count }, (_, index) => this.block(segment, first + index)))
     const pieces: Buffer[] = []
     for (const [index, block] of blocks.entries()) {
@@ -44,6 +48,7 @@ export class BlockCache {
       // Once half of a full block has been wanted, the next is likely to be.
       const half = blockBytes / 2
       const passesHalf = block.servedBytes < half && block.servedBytes + piece.length >= half
+      if (!isStreaming) continue
       block.servedBytes += piece.length
       if (passesHalf && block.bytes.length === blockBytes) this.readAhead(segment, first + index + 1)
     }

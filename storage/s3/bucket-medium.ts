@@ -27,7 +27,9 @@ export class BucketMedium implements Medium {
   /** Until this epoch has one, the next owner must replay the earlier epochs too, and nothing of theirs can go. */
   needsCheckpoint: boolean
   private readonly abort = sharedAbort()
+  private readonly abortUploads = sharedAbort()
   private readonly requests: Requests
+  private readonly uploads: Requests
   private readonly cache: BlockCache
   private readonly trash: Trash
   private readonly chores: Chore[] = []
@@ -48,6 +50,7 @@ export class BucketMedium implements Medium {
     this.epoch = lease.root.epoch
     this.needsCheckpoint = this.epoch > 1
     this.requests = new Requests(bucket, self.timing, this.abort.signal)
+    this.uploads = new Requests(bucket, self.timing, this.abortUploads.signal)
     this.cache = new BlockCache(this.requests, self.settings)
     this.trash = new Trash(this.requests, this.epoch, self.settings.graceMs)
   }
@@ -129,7 +132,11 @@ export class BucketMedium implements Medium {
         await yieldToIo()
         return end - bytes.length
       },
-      finish: () => this.create(keyOfSegment(segment), Buffer.concat(chunks.splice(0))),
+      finish: async () => {
+        const body = Buffer.concat(chunks.splice(0))
+        await this.create(this.uploads, keyOfSegment(segment), body)
+        this.cache.add(segment, body)
+      },
       discard: async () => {
         chunks.length = 0
       },
@@ -139,7 +146,7 @@ export class BucketMedium implements Medium {
   async publishCheckpoint(records: Iterable<Buffer>, { cursor, segments }: Checkpoint): Promise<void> {
     const key = objectKey('checkpoint', this.epoch, ++this.objectsMade)
     const body = Buffer.concat([...records])
-    await this.create(key, body)
+    await this.create(this.requests, key, body)
     const old = this.lease.root.checkpoint
     await this.lease.renew({ checkpoint: { key, bytes: body.length, next: this.positionOf(cursor.sequence + 1) } })
     this.needsCheckpoint = false
@@ -148,14 +155,24 @@ export class BucketMedium implements Medium {
     if (old?.next.epoch !== this.epoch) this.trash.add(slotKey({ epoch: this.epoch, slot: 0 }))
   }
 
+  forget(segments: readonly number[]): void {
+    this.cache.forget(segments)
+  }
+
   async release(segments: readonly number[]): Promise<void> {
     this.cache.forget(segments)
     for (const segment of segments) this.trash.add(keyOfSegment(segment))
   }
 
+  /** The cleaner's segments are large, and a standby should not have to wait for one. */
+  stopUploads(reason: StorageError): void {
+    this.abortUploads.abort(reason)
+  }
+
   /** Fails every request, in flight or to come, but those of the lease. */
   interrupt(reason: StorageError): void {
     for (const chore of this.chores) chore.stop()
+    this.stopUploads(reason)
     this.abort.abort(reason)
   }
 
@@ -176,9 +193,9 @@ export class BucketMedium implements Medium {
   }
 
   /** Nobody else writes this epoch's segments and checkpoints, so an object that exists is from an earlier attempt. */
-  private async create(key: string, body: Buffer): Promise<void> {
+  private async create(requests: Requests, key: string, body: Buffer): Promise<void> {
     try {
-      await this.requests.put(key, body, 'nothing')
+      await requests.put(key, body, 'nothing')
     } catch (error) {
       this.trash.add(key)
       throw runError(error)

@@ -12,7 +12,7 @@ import { Candidate } from './candidate.js'
 import type { Lease } from './lease.js'
 import { probeBucket } from './probe.js'
 import { MembersFeed } from './roster.js'
-import { Displaced, startError } from './s3-errors.js'
+import { Displaced, runError, startError } from './s3-errors.js'
 import { type BucketSettings, defaultSettings, type Participant, RENEWAL_SHARE } from './settings.js'
 
 /** Short, so that a wrong endpoint is reported soon, and a standby's look at `root` is never stuck for long. */
@@ -42,6 +42,7 @@ export function createS3Store(bucket: Bucket, options: S3StoreOptions = {}): Sto
 class S3Store implements Store {
   private term: Term | undefined
   private isProbed = false
+  private hasOwned = false
   /** Opens and closes take turns. */
   private lastTurn: Promise<unknown> = Promise.resolve()
   private readonly openings = new Set<() => void>()
@@ -64,7 +65,8 @@ class S3Store implements Store {
         return await this.becomeOwner(options, abort.signal)
       } catch (error) {
         if (!this.term) this.bucket.disconnect()
-        throw startError(error)
+        // Settings that have worked once may work again, as when credentials are renewed.
+        throw this.hasOwned ? runError(error) : startError(error)
       } finally {
         this.openings.delete(cancel)
         signal?.removeEventListener('abort', cancel)
@@ -98,6 +100,7 @@ class S3Store implements Store {
       this.closesPending--
       if (!term) return
       const limit = this.self.timing.clock.setTimer(CLOSING_MS, () => term.medium.interrupt(this.notOpen()))
+      term.medium.stopUploads(this.notOpen())
       await term.log.close()
       limit.cancel()
       this.bucket.disconnect()
@@ -166,6 +169,7 @@ class S3Store implements Store {
       const contents = await log.open(options)
       if (!lease.isHeld) throw lease.lapse
       this.term = { lease, medium, log }
+      this.hasOwned = true
       return { ...contents, epoch: medium.epoch }
     } catch (error) {
       // What looks like damage may be the work of a successor's cleaner.

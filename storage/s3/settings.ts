@@ -29,6 +29,8 @@ export const defaultSettings: BucketSettings = {
   extentBytes: MIB / 2,
   segmentBytes: 64 * MIB,
   passBytes: 32 * MIB,
+  // Every byte is moved once, so the cleaner must get as far in a turn as the producers do.
+  stepBytes: 4 * MIB,
   checkpointBytes: 256 * MIB,
   cleanDelayMs: 10_000,
   leaseMs: DEFAULT_LEASE_MS,
@@ -37,8 +39,8 @@ export const defaultSettings: BucketSettings = {
   graceMs: 5000,
   checkpointFrames: 128,
   lookAheadSlots: 32,
-  blockBytes: 8 * MIB,
-  blockCacheBytes: 96 * MIB,
+  blockBytes: 16 * MIB,
+  blockCacheBytes: 160 * MIB,
 }
 
 /** One process, as it takes part in one bucket. */

@@ -92,11 +92,12 @@ test('the card of a dead standby leaves the members and the bucket', async () =>
 
 test('a process that finds its own card on the owner takes over, and the displaced one stands by', async () => {
   const { member } = await bucket()
-  const [old, young] = [member('same'), member('same')]
+  // The old one never renews: a renewal would show the young one that it is alive.
+  const [old, young] = [member('same', { leaseMs: 600_000, renewMs: 300_000 }), member('same')]
   await old.open()
   await young.open()
-  await expect.poll(() => old.heard.lost, SOON).toEqual(['Another process has taken over s3://bucket/store.'])
-  await expect(old.store.commit({})).rejects.toMatchObject({ kind: 'unavailable' })
+  await expect(old.store.commit({})).rejects.toThrow('Another process has taken over s3://bucket/store.')
+  expect(old.store.isOwner()).toBe(false)
   await old.store.close()
   const ended = expect(old.open()).rejects.toMatchObject({ kind: 'unavailable' })
   await expect.poll(() => old.heard.metadata, SOON).toEqual({})
@@ -126,6 +127,7 @@ test('an owner that could not renew gets its store back without waiting for its 
   faults.denied = ['put']
   await expect.poll(() => a.heard.lost, SOON).toEqual([expect.stringContaining('s3:PutObject')])
   await a.store.close()
+  await expect(a.open()).rejects.toMatchObject({ kind: 'unavailable' })
   faults.denied = []
   expect((await a.open()).epoch).toBe(2)
   expect(a.heard.metadata).toBeUndefined()
