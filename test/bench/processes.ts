@@ -6,8 +6,8 @@ import { resolve } from 'node:path'
 const { NODE_EXTRA_CA_CERTS: _, ...env } = process.env
 
 /** Starts Node, and resolves with the first line that it prints. */
-export async function startNode(args: string[]) {
-  const child = spawn(process.execPath, args, { env, stdio: ['ignore', 'pipe', 'inherit'] })
+export async function startNode(args: string[], variables: Record<string, string> = {}) {
+  const child = spawn(process.execPath, args, { env: { ...env, ...variables }, stdio: ['ignore', 'pipe', 'inherit'] })
   const exited = once(child, 'close')
   const early = exited.then(([code]) => [`exited with ${code}`])
   const line = String((await Promise.race([once(child.stdout, 'data'), early]))[0])
