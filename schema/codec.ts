@@ -25,6 +25,8 @@ export interface Codec {
   readonly frames: readonly Frame[]
   /** Present if the schema describes a string: checks the bytes as that string, with no quotes or length before it. */
   readonly checkPlainText?: Layout['check']
+  /** For Avro, whose bytes depend on their writer: checks a datum of that schema. Throws a `Mismatch` if none can fit. */
+  readonly checkWrittenAs?: (writer: SchemaModel) => Layout['check']
   /** For Protobuf: any message of the schema's file, by its index there and then within each message around it. */
   readonly messageAt?: (path: readonly number[]) => Layout | undefined
 }

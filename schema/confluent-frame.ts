@@ -16,8 +16,15 @@ export interface FramedVersion {
   readonly messageIndex?: number
 }
 
+/** A further check on the bare payloads of a version. For the version that is written, it is the only one. */
+export type VersionRule = (version: FramedVersion) => Layout['check']
+
 /** `00`, a schema id, for Protobuf the path to a message in its file, and then the bare payload. */
-export function confluentFrame(versions: readonly FramedVersion[], written: FramedVersion | undefined): Frame {
+export function confluentFrame(
+  versions: readonly FramedVersion[],
+  written: FramedVersion | undefined,
+  rule?: VersionRule,
+): Frame {
   const byId = new Map(versions.map((version) => [version.id, version]))
   const cursor = new Cursor()
 
@@ -46,7 +53,10 @@ export function confluentFrame(versions: readonly FramedVersion[], written: Fram
     magic: MAGIC,
     check(bytes: Buffer, start: number, end: number): void {
       const layout = readHeader(bytes, start, end)
-      layout.check(bytes, cursor.at, end)
+      const { at } = cursor
+      const version = byId.get(bytes.readInt32BE(start + 1))!
+      if (!rule || version !== written) layout.check(bytes, at, end)
+      rule?.(version)(bytes, at, end)
     },
     decode(payload: Buffer): unknown {
       const layout = readHeader(payload, 0, payload.length)

@@ -22,8 +22,8 @@ export interface Incompatibility {
 
 /** What a registry must know of one schema language. Methods throw a `SchemaError`. */
 export interface Dialect {
-  /** Refuses a schema that does not compile. */
-  formsOf(schema: StandaloneSchema): SchemaForms
+  /** Refuses a schema that does not compile. Compiling may be skipped for one that `isKnown` to. */
+  formsOf(schema: StandaloneSchema, isKnown?: (identity: string) => boolean): SchemaForms
   /** Whether the reference of that name adds to the shape of a schema that has it. */
   isPartOfShape(referenceName: string): boolean
   /** Empty if `reader` can read what `writer` wrote. */

@@ -1,7 +1,8 @@
 import type { Framing, SchemaFormat, Side, SideSchema, TopicSchemas } from './catalog-types.js'
 import type { Codec, SchemaDocument } from './codec.js'
 import { loadCompiler } from './compile-schema.js'
-import { confluentFrame, type FramedVersion } from './confluent-frame.js'
+import { confluentFrame, type FramedVersion, type VersionRule } from './confluent-frame.js'
+import { fileRule } from './file-rule.js'
 import { References } from './references.js'
 import { schemaFault } from './schema-error.js'
 import { FramedSchema } from './side-schema.js'
@@ -26,6 +27,8 @@ export interface RegisteredVersion extends StandaloneSchema {
   readonly isFileOnly?: boolean
   /** For a Protobuf file: the one top-level message that its records hold. */
   readonly messageIndex?: number
+  /** Set where compiling in the middle of a batch would let a client hold the thread, by naming many versions in it. */
+  readonly compileAhead?: (compile: () => Codec) => Promise<Codec>
 }
 
 /** The versions of `TOPIC-key` and `TOPIC-value`, oldest first. */
@@ -52,8 +55,8 @@ export async function compileVersions(side: Side, versions: readonly RegisteredV
 }
 
 /**
- * What governs a topic, given its files' schemas and its subjects' versions. On a side that has a file, the file rules
- * null and all but Confluent-framed payloads. Throws a `SchemaError`.
+ * What governs a topic, given its files' schemas and its subjects' versions. On a side that has a file, every payload
+ * must fit the file, whatever id it names. Throws a `SchemaError`.
  */
 export async function withVersions(
   fromFiles: TopicSchemas | undefined,
@@ -66,7 +69,7 @@ export async function withVersions(
     if (file instanceof FramedSchema && own.length > 0) {
       const framed = await framedVersions(own)
       const current = framed[own.findLastIndex((version) => !version.isDeleted && version.file === file.file)]
-      sides[side] = new FramedSchema(side, file.file, withFrame(file.codec, framed, current))
+      sides[side] = new FileSchema(side, file, framed, current)
     } else if (!file && own.some(({ isFileOnly, isDeleted }) => !isFileOnly && !isDeleted)) {
       sides[side] = await compileVersions(side, own)
     }
@@ -81,20 +84,50 @@ class SubjectSchema extends FramedSchema {
   }
 }
 
-function withFrame(codec: Codec, versions: readonly FramedVersion[], written: FramedVersion | undefined): Codec {
-  return { ...codec, frames: [...codec.frames, confluentFrame(versions, written)] }
+/** Only writes are held to the file: what was stored under an earlier text of it must stay readable. */
+class FileSchema extends FramedSchema {
+  private readonly strict: FramedSchema
+
+  constructor(
+    side: Side,
+    { file, codec }: FramedSchema,
+    versions: readonly FramedVersion[],
+    current: FramedVersion | undefined,
+  ) {
+    super(side, file, withFrame(codec, versions, current))
+    this.strict = new FramedSchema(side, file, withFrame(codec, versions, current, fileRule(file, codec)))
+  }
+
+  override check(bytes: Buffer, start: number, end: number, framing: Framing): string | undefined {
+    return this.strict.check(bytes, start, end, framing)
+  }
 }
 
-/** A subject may have many versions that no producer uses any more, so each is compiled when a payload first names it. */
+function withFrame(
+  codec: Codec,
+  versions: readonly FramedVersion[],
+  written: FramedVersion | undefined,
+  rule?: VersionRule,
+): Codec {
+  return { ...codec, frames: [...codec.frames, confluentFrame(versions, written, rule)] }
+}
+
+/** Unless it is compiled ahead, a version is compiled when a payload first names it. One that fails refuses only those. */
 async function framedVersions(versions: readonly RegisteredVersion[]): Promise<FramedVersion[]> {
   const framed: FramedVersion[] = []
   for (const version of versions) {
     const compile = await loadCompiler(version.format)
     const name = `schema id ${version.id}`
-    let compiled: Codec | undefined
+    const build = (): Codec => {
+      const { value } = compile(documentOf(version, name))
+      if (!value) throw schemaFault(name, undefined, 'it declares no message')
+      return value
+    }
+    const [ahead] = version.compileAhead ? await Promise.allSettled([version.compileAhead(build)]) : []
+    let compiled = ahead?.status === 'fulfilled' ? ahead.value : undefined
     const codec = (): Codec => {
-      compiled ??= compile(documentOf(version, name)).value
-      if (!compiled) throw schemaFault(name, undefined, 'it declares no message')
+      if (ahead?.status === 'rejected') throw ahead.reason
+      compiled ??= build()
       return compiled
     }
     framed.push({ id: version.id, codec, messageIndex: version.messageIndex })

@@ -1,9 +1,12 @@
 import { createHash } from 'node:crypto'
 import type { SchemaFormat } from '../../schema/catalog-types.js'
 import { loadDialect } from '../../schema/dialect.js'
+import type { SchemaForms } from '../../schema/dialect-types.js'
 import { MAX_SCHEMA_BYTES, SCHEMA_TOO_LARGE } from '../../schema/limits.js'
+import { ROOT_NAME } from '../../schema/registered.js'
 import { SchemaError } from '../../schema/schema-error.js'
 import { sortedJson } from '../../schema/sorted-json.js'
+import { withinTimeLimit } from '../../schema/time-limit.js'
 import { HttpError } from '../http/http-error.js'
 import { versionsOf } from './queries.js'
 import type { Registry } from './registry.js'
@@ -29,7 +32,13 @@ export interface Candidate {
   readonly wasSerialized: boolean
 }
 
-export async function prepare(registry: Registry, submission: Submission, normalize: boolean): Promise<Candidate> {
+/** The operator's own files get all the time that they take. */
+export async function prepare(
+  registry: Registry,
+  submission: Submission,
+  normalize: boolean,
+  origin: 'client' | 'file' = 'client',
+): Promise<Candidate> {
   const { format, metadata, ruleSet } = submission
   if (Buffer.byteLength(submission.text) > MAX_SCHEMA_BYTES)
     throw new HttpError(42209, `The schema ${SCHEMA_TOO_LARGE}`)
@@ -39,27 +48,30 @@ export async function prepare(registry: Registry, submission: Submission, normal
   if (schema.references.length > MAX_REFERENCES || charactersIn(schema) > MAX_CHARACTERS_WITH_REFERENCES) {
     throw new HttpError(42209, `With all that it refers to, a schema may be ${MAX_REFERENCES} texts and 4 MiB at most`)
   }
-  const forms = refusingFaults(() => dialect.formsOf(schema))
   const sorted = references.toSorted((a, b) => (a.name < b.name ? -1 : 1))
   const shapes = sorted
     .filter(({ name }) => dialect.isPartOfShape(name))
     .map(({ id }) => registry.schemas.get(id)!.shape)
-  const hash = hashOf([format, forms.identity, sorted, metadata, ruleSet])
+  const guidOf = (identity: string): string =>
+    hashOf([format, identity, sorted, metadata, ruleSet]).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
+  const work = (): SchemaForms => dialect.formsOf(schema, (identity) => registry.idsByGuid.has(guidOf(identity)))
+  const forms = origin === 'file' ? work() : await forClient(registry, work)
   const row: SchemaRow = {
     format,
     text: normalize ? forms.normal : forms.text,
     references: normalize ? sorted : references,
     metadata,
     ruleSet,
-    guid: hash.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'),
+    guid: guidOf(forms.identity),
     shape: hashOf([format, forms.shape, shapes]),
   }
   return { row, wasSerialized: forms.wasSerialized ?? false }
 }
 
-export function refusingFaults<Result>(work: () => Result): Result {
+/** Runs a dialect's work for a request, in its turn and within the time limit. */
+export async function forClient<Result>(registry: Registry, work: () => Result): Promise<Result> {
   try {
-    return work()
+    return await withinTimeLimit(ROOT_NAME, work, registry.requestWork)
   } catch (error) {
     throw error instanceof SchemaError ? new HttpError(42201, `Invalid schema: ${error.message}`) : error
   }

@@ -1,7 +1,6 @@
-import { yieldToIo } from '../../base/clock.js'
 import { isJsonObject } from '../../base/exact-json.js'
 import { loadDialect } from '../../schema/dialect.js'
-import { refusingFaults } from './candidate.js'
+import { forClient } from './candidate.js'
 import { configOf, versionsOf } from './queries.js'
 import type { Registry } from './registry.js'
 import type { SchemaRow, VersionRow } from './rows.js'
@@ -29,8 +28,7 @@ export async function incompatibilities(
   for (const { version, old } of earlier.reverse()) {
     const problems: string[] = []
     const compare = async (reader: typeof old, writer: typeof old, direction: string): Promise<void> => {
-      await yieldToIo()
-      const found = refusingFaults(() => dialect.compare(reader, writer))
+      const found = await forClient(registry, () => dialect.compare(reader, writer))
       problems.push(...found.map(({ type, detail }) => `{errorType:'${type}', description:'${direction}: ${detail}'}`))
     }
     if (old.format !== next.format) {

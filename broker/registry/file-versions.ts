@@ -51,7 +51,7 @@ async function publish(
     done.set(target, row)
     references.push({ name, subject: row.subject, version: row.version })
   }
-  const { row } = await prepare(registry, { format, text, references }, false)
+  const { row } = await prepare(registry, { format, text, references }, false, 'file')
   const isSame = ({ id }: VersionRow): boolean => registry.schemas.get(id)!.guid === row.guid
   // A file that goes back to an earlier text becomes the latest version again, under its earlier id.
   const last = versionsOf(registry, subject).findLast((version) => version.file !== undefined || isSame(version))

@@ -1,7 +1,10 @@
 import type { TopicSchemas } from '../../schema/catalog-types.js'
+import type { Codec } from '../../schema/codec.js'
+import type { Scheduler } from '../../schema/time-limit.js'
 import { Draft } from '../state/draft.js'
 import type { Journal } from '../state/journal.js'
 import type { Snapshot } from '../state/snapshot.js'
+import { dutyCycle } from './duty-cycle.js'
 import {
   lastIdTable,
   type SchemaRow,
@@ -31,6 +34,11 @@ export class Registry {
   readonly idsByGuid = new Map<string, number>()
   /** Only topics that have a subject. */
   readonly topics = new Map<string, TopicEntry>()
+  /** Two queues, so that a flood of requests does not hold up a topic's first write. */
+  readonly requestWork: Scheduler = dutyCycle()
+  readonly topicWork: Scheduler = dutyCycle()
+  /** Outlives changes to a subject, each of which would otherwise have all its versions compiled again. */
+  readonly codecs = new WeakMap<SchemaRow, Promise<Codec>>()
   lastId: number
   /** About what the rows take in the store. */
   bytes = 0

@@ -31,7 +31,10 @@ export function liveVersions(registry: Registry, topic: string): TopicVersions {
   const of = (side: Side): RegisteredVersion[] =>
     (registry.subjects.get(`${topic}-${side}`) ?? [])
       .filter(({ isDeleted }) => !isDeleted)
-      .map((row) => registeredVersion(registry, row))
+      .map((row) => ({
+        ...registeredVersion(registry, row),
+        compileAhead: row.file === undefined ? compilerOf(registry, registry.schemas.get(row.id)!) : undefined,
+      }))
   return { key: of('key'), value: of('value') }
 }
 
@@ -48,6 +51,13 @@ export function describedVersions(registry: Registry, topic: string): TopicVersi
     return versions.length > 0 ? versions.reverse() : undefined
   }
   return registry.topics.has(topic) ? { key: of('key'), value: of('value') } : undefined
+}
+
+function compilerOf({ codecs, topicWork }: Registry, row: SchemaRow): RegisteredVersion['compileAhead'] {
+  return (compile) => {
+    if (!codecs.has(row)) codecs.set(row, topicWork(compile))
+    return codecs.get(row)!
+  }
 }
 
 function registeredVersion(registry: Registry, { subject: _, ...row }: VersionRow): RegisteredVersion {

@@ -4,12 +4,14 @@ import { type Codec, type CompiledSchema, type Frame, isEnvelope, type Layout, t
 import { startsWith } from '../cursor.js'
 import { JsonDocument } from '../json-document.js'
 import { Mismatch } from '../mismatch.js'
+import type { SchemaModel } from '../model.js'
 import type { AvroField, AvroType } from './avro-type.js'
 import { compileDatumCheck, contentCheck } from './check-datum.js'
 import { ContainerFrame } from './container.js'
 import { decodeDatum } from './decode-datum.js'
 import { allowsNull, encodeDatum, encodeDefault } from './encode-datum.js'
 import { AvroParser } from './parse-avro.js'
+import { resolveWriter } from './resolve-writer.js'
 import { canonicalForm, rabinFingerprint } from './schema-text.js'
 
 const SINGLE_MAGIC = Buffer.from([0xc3, 0x01])
@@ -60,6 +62,10 @@ function avroCodec({ type, origin }: Pick<AvroField, 'type' | 'origin'>): Codec 
     allowsNull: allowsNull(type),
     bare,
     frames: [singleObjectFrame(type, bare), new ContainerFrame(type, bare)],
+    checkWrittenAs(writer: SchemaModel): Layout['check'] {
+      if (writer.format !== 'avro') throw new Mismatch('is not Avro')
+      return compileDatumCheck(resolveWriter(writer.type, type))
+    },
     checkPlainText: only?.kind === 'string' && others.length === 0 ? contentCheck(only) : undefined,
   }
 }

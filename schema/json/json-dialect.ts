@@ -1,5 +1,6 @@
-import { parseExactJson, stringifyExactJson } from '../../base/exact-json.js'
+import { stringifyExactJson } from '../../base/exact-json.js'
 import type { Dialect } from '../dialect-types.js'
+import { JsonDocument } from '../json-document.js'
 import { documentOf } from '../registered.js'
 import { sortedJson } from '../sorted-json.js'
 import { compareJson } from './compare-json.js'
@@ -10,10 +11,11 @@ import { loadPackages } from './validator-factory.js'
 export function jsonDialect(): Dialect {
   loadPackages()
   return {
-    formsOf(schema) {
-      compileJson(documentOf(schema))
-      const parsed = parseExactJson(schema.text)
+    formsOf(schema, isKnown) {
+      const document = documentOf(schema)
+      const parsed = new JsonDocument(document.file, document.text).root
       const normal = sortedJson(parsed)
+      if (!isKnown?.(normal)) compileJson(document)
       return { text: stringifyExactJson(parsed), normal, identity: normal, shape: normal }
     },
     isPartOfShape: () => true,

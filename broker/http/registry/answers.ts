@@ -1,5 +1,5 @@
 import { loadDialect } from '../../../schema/dialect.js'
-import { refusingFaults } from '../../registry/candidate.js'
+import { forClient } from '../../registry/candidate.js'
 import type { VersionRow } from '../../registry/rows.js'
 import { standalone } from '../../registry/topic-versions.js'
 import { type Call, SCHEMA_TYPES } from './call.js'
@@ -11,7 +11,7 @@ export async function textOf({ registry, request }: Call, id: number): Promise<s
   if (!format) return row.text
   const schema = standalone(registry, row)
   const dialect = await loadDialect(row.format)
-  return refusingFaults(() => dialect.render(schema, format)) ?? row.text
+  return (await forClient(registry, () => dialect.render(schema, format))) ?? row.text
 }
 
 export async function schemaAnswer(call: Call, id: number): Promise<object> {

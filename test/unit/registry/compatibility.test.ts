@@ -167,9 +167,9 @@ test('a .proto text keeps its meaning through a serialized descriptor', async ()
   }
 })
 
-test('work on a schema that never ends is cut off', () => {
+test('work on a schema that never ends is cut off', async () => {
   const spin = () => {
     for (;;);
   }
-  expect(() => withinTimeLimit('s', spin, 20)).toThrow('too complex')
+  await expect(withinTimeLimit('s', spin, async (work) => work(), 20)).rejects.toThrow('too complex')
 })

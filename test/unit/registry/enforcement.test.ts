@@ -3,7 +3,9 @@ import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { fromVersionEntries, SCHEMA_VERSIONS_CONFIG } from '../../../broker/config/schema-entries.js'
 import { apis } from '../../../broker/protocol/index.js'
-import { withVersions } from '../../../schema/registered.js'
+import { compileSchema } from '../../../schema/compile-schema.js'
+import { documentOf, withVersions } from '../../../schema/registered.js'
+import { FramedSchema } from '../../../schema/side-schema.js'
 import { ENGINES, storageFor } from '../../support/broker.js'
 import { avro, framed, json, proto, record, testRegistry } from '../../support/registry.js'
 import { scratchDirectory } from '../../support/scratch.js'
@@ -145,6 +147,43 @@ test('an edit adds a version, a restart adds none, and a file outranks a client 
   expect(await get('/subjects/t-value/versions')).toEqual([1, 2])
   expect(await register('t-value', json(atMost(1)))).toMatchObject({ error_code: 409 })
   expect(await register('t-value', json(atMost(9)))).toMatchObject({ id: 3 })
-  expect([await write('t', framed(3, '9')), await write('t', '9')]).toEqual(['stored', 't: value must be <= 3'])
+  for (const value of [framed(3, '9'), framed(2, '4'), framed(1, '5'), '9']) {
+    expect(await write('t', value)).toBe('t: value must be <= 3')
+  }
+  for (const id of [1, 2, 3]) expect(await write('t', framed(id, '3'))).toBe('stored')
   expect((await call('DELETE', '/subjects/t-value')).message).toContain('the schema file t.json')
+})
+
+test("a client's Avro or Protobuf version may add to a file, but not loosen it or change its format", async () => {
+  const id = { name: 'id', type: { type: 'string', logicalType: 'uuid' } }
+  const schemas = { 'a.avsc': record([id]), 'p.proto': proto('message M { string s = 1; }').schema }
+  const { register, write, call } = await testRegistry({ schemas, topics: ['a', 'p'] })
+  await call('PUT', '/config', { compatibility: 'NONE' })
+  const send = async (topic, schema, ...parts) =>
+    write(topic, framed((await register(`${topic}-value`, schema)).id, ...parts))
+
+  const wider = avro(
+    record([
+      { name: 'n', type: 'int', default: 0 },
+      { name: 'id', type: 'string' },
+    ]),
+  )
+  expect(await send('a', wider, [2, 72], '0b9c6f1e-52d3-4a7b-9c41-7e2f8a6d3b10')).toBe('stored')
+  expect(await send('a', wider, [2, 2], 'x')).toMatch(/^a: value\/id .*UUID/)
+  expect(await send('a', avro(record([])))).toMatch(/value\/id is missing .* does not fit a.avsc/)
+  expect(await send('a', json({}), '1')).toContain('is json, not avro')
+
+  const raw = proto('message M { bytes s = 1; int32 n = 2; }')
+  expect(await send('p', raw, [0, 10, 1, 97, 16, 1])).toBe('stored')
+  expect(await send('p', raw, [0, 10, 1, 255])).toContain('UTF-8')
+})
+
+test('a record that an edited file would refuse can still be read by its id', async () => {
+  const schemaOf = (maximum) => ({ format: 'json' as const, text: JSON.stringify(atMost(maximum)), references: [] })
+  const file = new FramedSchema('value', 't.json', (await compileSchema('json', documentOf(schemaOf(3)))).value)
+  // The edit has no id yet, so the earlier text is still the file's latest version.
+  const versions = [{ ...schemaOf(5), id: 1, version: 1, file: 't.json' }]
+  const { value } = await withVersions({ value: file, files: {} }, { value: versions })
+  expect(value.check(framed(1, '5'), 0, 6, 'auto')).toBe('value must be <= 3')
+  expect(value.decode(framed(1, '5'))).toBe(5)
 })

@@ -1,0 +1,35 @@
+import { type Clock, realClock, yieldToIo } from '../../base/clock.js'
+import type { Scheduler } from '../../schema/time-limit.js'
+
+/** Each millisecond of work takes up this many, so the rest of the broker keeps four fifths of the thread. */
+const PERIOD = 5
+/** Work that starts without a rest after a quiet spell, so that ordinary schemas never wait. */
+const BURST_MS = 200
+
+/** Runs work that cannot be paused one piece at a time, with I/O between the pieces and rests in proportion to them. */
+export function dutyCycle(clock: Clock = realClock): Scheduler {
+  let turn: Promise<unknown> = Promise.resolve()
+  let owedMs = 0
+  let endedAt = clock.now()
+
+  async function run<Result>(work: () => Result): Promise<Result> {
+    const stillOwedMs = (): number => Math.max(0, owedMs - Math.max(0, clock.now() - endedAt))
+    const restMs = stillOwedMs() - BURST_MS * (PERIOD - 1)
+    if (restMs > 0) await new Promise<void>((resolve) => clock.setTimer(restMs, resolve))
+    await yieldToIo()
+    owedMs = stillOwedMs()
+    const startedAt = clock.now()
+    try {
+      return work()
+    } finally {
+      endedAt = clock.now()
+      owedMs += Math.max(0, endedAt - startedAt) * (PERIOD - 1)
+    }
+  }
+
+  return (work) => {
+    const result = turn.then(() => run(work))
+    turn = Promise.allSettled([result])
+    return result
+  }
+}
