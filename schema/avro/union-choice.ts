@@ -22,11 +22,21 @@ export function candidatesFor(union: UnionType, value: unknown): Candidate[] {
     if (index !== -1) candidates.push({ index, value: (value as Record<string, unknown>)[key] })
   }
   const hasDouble = union.branches.some(({ kind }) => kind === 'double')
+  const lastResorts: Candidate[] = []
   for (const [index, branch] of union.branches.entries()) {
     const wouldRound = branch.kind === 'float' && hasDouble && typeof value === 'number' && Math.fround(value) !== value
-    if (!wouldRound && mayHold(branch, value)) candidates.push({ index, value })
+    if (wouldRound || !mayHold(branch, value)) continue
+    if (roundsInteger(branch, value)) lastResorts.push({ index, value })
+    else candidates.push({ index, value })
   }
-  return candidates
+  return lastResorts.length > 0 ? [...candidates, ...lastResorts] : candidates
+}
+
+function roundsInteger({ kind }: AvroType, value: unknown): boolean {
+  if (kind !== 'float' && kind !== 'double') return false
+  if (typeof value !== 'bigint' && !Number.isSafeInteger(value)) return false
+  const stored = kind === 'float' ? Math.fround(Number(value)) : Number(value)
+  return !Number.isFinite(stored) || BigInt(stored) !== BigInt(value as number | bigint)
 }
 
 function mayHold(type: AvroType, value: unknown): boolean {

@@ -197,3 +197,13 @@ test('avsc reads the containers that we write', async () => {
   decoder.end(side.encode({ n: 1, s: 'é' }, 'avro-container'))
   expect(await decoder.toArray()).toEqual([{ n: 1, s: 'é' }])
 })
+
+test.each([
+  [['float', 'double', 'long'], 9007199254740993n, 9007199254740993n],
+  [['double', 'long'], 9007199254740993n, 9007199254740993n],
+  [['float', 'int'], 16777217, 16777217],
+  [['double', 'long'], 2n ** 70n + 1n, 2 ** 70],
+])('the union %j rounds an integer only if no branch holds it', async (union, value, stored) => {
+  const schema = await avro(union)
+  expect(schema.decode(schema.encode(value, 'bare'))).toBe(stored)
+})
