@@ -44,7 +44,9 @@ export function metaSchemaErrors(draft: Draft, schema: object): readonly ErrorOb
 /** An ajv for one schema, with its slow and inexact parts replaced. It calls `onReference` each time it follows one. */
 export function createAjv(draft: Draft, onReference: () => void): Ajv {
   const regExp = Object.assign(safeRegExp.bind(undefined), { code: 'safeRegExp' })
-  const ajv = construct(draft, { validateSchema: false, ownProperties: true, inlineRefs: 8, code: { regExp } })
+  // Its passes that tidy the generated code take much of the time allowed for compiling.
+  const code = { regExp, optimize: false }
+  const ajv = construct(draft, { validateSchema: false, ownProperties: true, inlineRefs: 8, code })
   requirePackage<FormatsPlugin>('ajv-formats')(ajv)
   // The stock expression for this format backtracks.
   ajv.addFormat('url', (text: string) => /^(?:https?|ftp):\/\/\S+$/i.test(text) && URL.canParse(text))

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest'
 import { dutyCycle } from '../../../broker/registry/duty-cycle.js'
+import { loadDialect } from '../../../schema/dialect.js'
 import { withVersions } from '../../../schema/registered.js'
-import { framed } from '../../support/registry.js'
+import { framed, json, testRegistry } from '../../support/registry.js'
 
 function virtualClock() {
   const clock = {
@@ -53,4 +54,19 @@ test('versions are compiled ahead of a batch, and one that fails refuses only it
   expect(compiles).toBe(2)
   expect(value.check(framed(2, [2]), 0, 6, 'auto')).toBeUndefined()
   expect(value.check(framed(1, [2]), 0, 6, 'auto')).toContain('nonsense')
+})
+
+test('a schema that takes many seconds to compile is refused, and the next is registered', async () => {
+  const { register } = await testRegistry()
+  const properties = Array.from({ length: 20_000 }, (_, index) => [`p${index}`, { pattern: `^[a-z]{999}${index}` }])
+  const refusal = await register('costly', json({ properties: Object.fromEntries(properties) }))
+  expect(refusal).toMatchObject({ error_code: 42201, message: expect.stringContaining('too complex') })
+  expect(await register('cheap', json({}))).toMatchObject({ id: 1 })
+})
+
+test('a JSON Schema that the registry knows is not compiled again', async () => {
+  const { formsOf } = await loadDialect('json')
+  const schema = { format: 'json' as const, text: '{ "type": "nonsense" }', references: [] }
+  expect(() => formsOf(schema, () => false)).toThrow('type must be')
+  expect(formsOf(schema, () => true).identity).toBe('{"type":"nonsense"}')
 })
