@@ -1,4 +1,7 @@
 export type { BrokerOptions, HttpOptions, TopicOptions } from './broker/options.js'
+export type { TopicRecord } from './broker/reading/record-decoder.js'
 export { type Broker, startBroker } from './broker/start-broker.js'
 export type { Fault, FaultHandle } from './broker/testing/faults.js'
+export type { GroupStatus } from './broker/testing/group-status.js'
+export type { RecordToProduce } from './broker/testing/record-encoder.js'
 export type { Rejection } from './broker/topics/rejections.js'

@@ -3,6 +3,7 @@ import manifest from '../package.json' with { type: 'json' }
 import { describeFailure } from './failure.js'
 import { defineBroker } from './flags/broker.js'
 import { defineCat } from './flags/cat.js'
+import { defineExec } from './flags/exec.js'
 import { defineGenerator } from './flags/generator.js'
 import { defineGroup } from './flags/group.js'
 import { defineRepair } from './flags/repair.js'
@@ -21,7 +22,8 @@ export async function run(args: readonly string[]): Promise<number> {
   const isBroker = first === undefined || (first.startsWith('-') && !OWN_FLAGS.includes(first))
   try {
     await defineProgram().parseAsync(isBroker ? ['broker', ...args] : args, { from: 'user' })
-    return 0
+    // `exec` sets it to its command's.
+    return Number(process.exitCode ?? 0)
   } catch (error) {
     if (error instanceof OutputClosed) return 0
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2
@@ -49,6 +51,7 @@ function defineProgram(): Command {
       ),
     )
   defineBroker(program)
+  defineExec(program)
   defineTopic(program)
   defineGroup(program)
   defineCat(program)

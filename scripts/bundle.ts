@@ -47,4 +47,23 @@ export async function bundle(directory: string): Promise<void> {
     writeFileSync(join(directory, `${name}.mjs`), `${wrapper.join('\n')}\n`)
     writeFileSync(join(directory, `${name}.d.mts`), `export * from './types/${path}.js'\n`)
   }
+  await bundleVitestFixture(directory)
+}
+
+/** Vitest cannot be required, so this one entry is an ES module. It reaches the broker as any user does. */
+async function bundleVitestFixture(directory: string): Promise<void> {
+  await build({
+    cwd: root,
+    input: 'vitest.mts',
+    platform: 'node',
+    transform: { target: 'node20' },
+    plugins: [
+      {
+        name: 'built-library',
+        resolveId: (id: string) => (id === './index.js' ? { id: './index.mjs', external: 'absolute' } : null),
+      },
+    ],
+    external: ['vitest'],
+    output: { file: join(directory, 'vitest.mjs'), format: 'esm' },
+  })
 }

@@ -3,9 +3,9 @@ import { isDeepStrictEqual } from 'node:util'
 import { JsonSyntaxError, parseExactJson, stringifyExactJson } from '../../base/exact-json.js'
 import { printable } from '../../base/printable.js'
 import type { Framing, Side, SideSchema } from '../../schema/catalog-types.js'
+import { CONFLUENT_HEADER_BYTES, confluentIdOf, framedText } from '../../schema/confluent-header.js'
 import { PayloadError } from '../../schema/schema-error.js'
 import { BadRecord } from './bad-record.js'
-import { CONFLUENT_HEADER_BYTES, confluentIdOf, framedText } from './confluent-header.js'
 import { onOneLine, repeatedName } from './json-text.js'
 
 const LONE_SURROGATE = /\p{Surrogate}/u

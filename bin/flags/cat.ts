@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { Codec } from '../../broker/protocol/compression/codecs.js'
+import type { PartitionerName } from '../../broker/protocol/partitioner.js'
 import { FRAMINGS, type Framing } from '../../schema/catalog-types.js'
 import type { Start } from '../client/consumer.js'
-import type { PartitionerName } from '../client/partitioner.js'
 import { type ClientFlags, clientCommand } from './client.js'
 import { examples, MAX_INT32, type Pair, pair, position, repeatable, wholeNumber } from './values.js'
 

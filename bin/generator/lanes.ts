@@ -1,7 +1,7 @@
 import { realClock } from '../../base/clock.js'
+import { createPartitioner } from '../../broker/protocol/partitioner.js'
 import { checkPartitionFlag, readTopicRules } from '../cat/topic-rules.js'
 import type { Cluster } from '../client/cluster.js'
-import { createPartitioner } from '../client/partitioner.js'
 import { Producer, RecordRefused } from '../client/producer.js'
 import { CommandError } from '../failure.js'
 import type { GeneratorFlags } from '../flags/generator.js'

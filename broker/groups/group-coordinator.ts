@@ -36,7 +36,7 @@ import type { Decision } from './decision.js'
 import { discardGroup, type Group, type Groups } from './group.js'
 import { GroupRunner, type RunnerDependencies } from './group-runner.js'
 import { type CommitCommand, commitOffsets } from './offsets/commit-offsets.js'
-import { CommittedOffsets } from './offsets/committed-offsets.js'
+import { CommittedOffsets, type GroupOffsets } from './offsets/committed-offsets.js'
 import { fetchAllOffsets, fetchOffsets, type WantedTopic } from './offsets/fetch-offsets.js'
 import { type DoomedTopic, deleteOffsets, expireOffsets } from './offsets/remove-offsets.js'
 import { RepeatLimit } from './repeat-limit.js'
@@ -229,6 +229,11 @@ export class GroupCoordinator {
       repeats.count(group)
       return describeConsumerGroup(group, config)
     })
+  }
+
+  /** For those inside the process. `read` must change nothing, and copy what it keeps. */
+  inspect<Result>(groupId: string, read: (group: Group | undefined, offsets: GroupOffsets) => Result): Promise<Result> {
+    return this.runner.ask(groupId, () => read(this.groups.get(groupId), this.offsets.of(groupId)))
   }
 
   async list(): Promise<ListGroupsResponseListedGroup[]> {

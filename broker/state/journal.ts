@@ -17,6 +17,8 @@ export interface JournalOptions {
  * everything, and its owner builds a new state from the store.
  */
 export class Journal {
+  /** Told when a commit has been stored, and when the journal ends. They must not throw. */
+  readonly watchers = new Set<() => void>()
   private readonly store: Store
   private readonly onFailure: (error: StorageError) => void
   private readonly options: JournalOptions
@@ -41,6 +43,7 @@ export class Journal {
       () => {
         for (const publish of draft.whenStored) publish()
         if (draft.drops.length + draft.trims.length > 0) this.options.backoff?.onSpaceFreed()
+        this.tellWatchers()
       },
       (error: unknown) => {
         throw this.fail(error)
@@ -81,12 +84,18 @@ export class Journal {
     this.refusal = error
     if (error.kind === 'full') this.options.backoff?.onFull(error)
     this.onFailure(error)
+    this.tellWatchers()
     return error
   }
 
   /** Refuses new work. Commits in flight go on. */
   close(): void {
     this.refusal ??= new StorageError('unavailable', 'The broker is stopping.')
+    this.tellWatchers()
+  }
+
+  private tellWatchers(): void {
+    for (const watcher of this.watchers) watcher()
   }
 
   private send(draft: Draft): Promise<void> {

@@ -1,13 +1,36 @@
+import type { TopicRecord } from '../reading/record-decoder.js'
 import type { Runtime } from '../runtime.js'
 import type { Rejection } from '../topics/rejections.js'
 import { type ClusterControl, controlCluster, resetCluster } from './cluster-control.js'
 import { controlFaults, type Faults } from './faults.js'
+import type { GroupStatus } from './group-status.js'
+import type { RecordToProduce } from './record-encoder.js'
+import type { RecordPosition } from './seed.js'
+import { SHORT_FETCH_WAIT_MS, shortenFetches } from './short-fetches.js'
 import { type BrokerClock, controlTime } from './time-control.js'
+import type { GroupExpectation } from './wait-for-group.js'
+import type { RecordExpectation } from './wait-for-records.js'
 
 /** What a test can do to a broker, besides connecting to it. */
 export interface TestControls extends ClusterControl {
   readonly faults: Faults
   readonly clock: BrokerClock
+  /** Stores all of the records or none, encoded by the topic's schemas. Resolves with their positions, in order. */
+  produce<Value = unknown, Key = unknown>(
+    topic: string,
+    records: readonly RecordToProduce<Value, Key>[],
+  ): Promise<RecordPosition[]>
+  /** The committed records, decoded, by partition and then offset. A topic that does not exist has none. */
+  records<Value = unknown, Key = unknown>(topic: string): Promise<TopicRecord<Value, Key>[]>
+  /** Resolves with the records that match, old and new, as soon as there are `count` of them. */
+  waitForRecords<Value = unknown, Key = unknown>(
+    topic: string,
+    expectation?: RecordExpectation<Value, Key>,
+  ): Promise<TopicRecord<Value, Key>[]>
+  /** A group's members, committed offsets and lag. One that does not exist is `Dead`, as in Kafka. */
+  group(id: string): Promise<GroupStatus>
+  /** Resolves once every member has its assignment, and the rest of the expectation holds. */
+  waitForGroup(id: string, expectation?: GroupExpectation): Promise<GroupStatus>
   /** The last 200 refused records, oldest first. */
   rejections(): Rejection[]
   /** Leaves the broker as it was when it started on an empty store. Clients stay connected, and the clock stays put. */
@@ -19,8 +42,18 @@ export interface TestControls extends ClusterControl {
 export function createControls(runtime: Runtime): TestControls {
   const { rejections } = runtime.environment.schemas
   const faults = controlFaults(runtime)
+  if (runtime.environment.config.number('odradek.fetch.max.wait.ms') <= SHORT_FETCH_WAIT_MS) {
+    runtime.dispatcher.intercept(shortenFetches())
+  }
   return {
     ...controlCluster(runtime),
+    produce: async (topic, records) => (await import('./seed.js')).seed(runtime, topic, records),
+    records: async (topic) => (await import('./gathered-records.js')).allRecords(runtime, topic),
+    waitForRecords: async (topic, expectation) =>
+      (await import('./wait-for-records.js')).waitForRecords(runtime, topic, expectation),
+    group: async (id) => (await import('./group-status.js')).groupStatus(await runtime.services(), id),
+    waitForGroup: async (id, expectation) =>
+      (await import('./wait-for-group.js')).waitForGroup(runtime, id, expectation),
     faults,
     clock: controlTime(runtime),
     rejections: () => rejections.list(),

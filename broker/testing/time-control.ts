@@ -1,7 +1,7 @@
 import { yieldToIo } from '../../base/clock.js'
 import { UsageError } from '../../base/errors.js'
 import type { Interceptor } from '../apis/dispatcher.js'
-import type { Client } from '../network/connection.js'
+import type { Client } from '../network/client.js'
 import type { Runtime } from '../runtime.js'
 import { Draft } from '../state/draft.js'
 import { ManualClock } from './manual-clock.js'

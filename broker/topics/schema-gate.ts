@@ -37,6 +37,14 @@ export class SchemaGate {
     return this.catalog?.forTopic(topic)
   }
 
+  /** The topic's schemas from files and the registry together, whether or not they are enforced. */
+  async allSchemasOf(topic: string, registry: Registry): Promise<TopicSchemas | undefined> {
+    const fromFiles = this.catalog?.forTopic(topic)
+    const entry = registry.topics.get(topic)
+    const schemas = entry ? compiled(entry, fromFiles, registry, topic) : fromFiles
+    return schemas && 'then' in schemas ? schemas.then(() => this.allSchemasOf(topic, registry)) : schemas
+  }
+
   /**
    * The check for one batch, or undefined if anything goes. While the topic's schemas are being compiled it is a
    * promise: ask again when that resolves.
