@@ -1,11 +1,14 @@
 import { UsageError } from '../base/errors.js'
 import { checkFields, type Expectation, isObject, isText, isTexts, oneOf, wholeNumber } from './check-fields.js'
+import { STANDARD_AUTHORIZER } from './config/unsafe-configs.js'
 import { LOG_FORMATS, LOG_LEVELS } from './logging/stream-logger.js'
-import { type Address, isWildcard, parseListenerUrl } from './network/listener-url.js'
-import type { BrokerOptions, HttpOptions, TopicOptions } from './options.js'
+import { isWildcard, type ListenerSpec, parseListenerUrl } from './network/listener-url.js'
+import type { BrokerOptions, ConfigOptions, HttpOptions, TopicOptions } from './options.js'
 import type { NewTopic } from './topics/topics.js'
 
 const MAX_NODES = 32
+const FLAG: Expectation = ['true or false', (value) => typeof value === 'boolean']
+const PEM: Expectation = ['a path or PEM text', isText]
 
 const OPTIONS: Readonly<Record<keyof BrokerOptions, Expectation>> = {
   storage: [
@@ -16,9 +19,20 @@ const OPTIONS: Readonly<Record<keyof BrokerOptions, Expectation>> = {
   topics: ['a list of names or an object', (value) => (Array.isArray(value) ? isTexts(value) : isObject(value))],
   config: ['an object', isObject],
   port: wholeNumber(0, 65535),
+  users: [
+    'an object of passwords by name',
+    (value) => isObject(value) && !Array.isArray(value) && Object.values(value as object).every(isText),
+  ],
+  usersFile: ['a path', isText],
+  allowUnsignedTokens: FLAG,
+  cert: PEM,
+  key: PEM,
+  clientCa: PEM,
+  superUsers: ['a list of names', isTexts],
+  otlpEndpointUrl: ['a URL', isText],
   nodes: wholeNumber(1, MAX_NODES),
   clock: oneOf(['real', 'manual']),
-  testControls: ['true or false', (value) => typeof value === 'boolean'],
+  testControls: FLAG,
   listeners: ['a list of URLs', isTexts],
   advertisedListeners: ['a list of URLs', isTexts],
   http: ['true, false or an object', (value) => typeof value === 'boolean' || isObject(value)],
@@ -44,6 +58,28 @@ export function checkOptions(options: BrokerOptions): void {
   if (typeof options.http === 'object') checkFields(options.http, HTTP_OPTIONS, 'HTTP option')
 }
 
+/** Whether the options say how SASL clients are to be checked. */
+export function namesCredentials({ users, usersFile, allowUnsignedTokens, config = {} }: BrokerOptions): boolean {
+  const keys = config['sasl.oauthbearer.jwks.endpoint.url'] ?? config['odradek.oauthbearer.key.file']
+  return (users ?? usersFile ?? keys) !== undefined || allowUnsignedTokens === true
+}
+
+/** The broker's settings, with those that other options stand for. */
+export function settingsOf({ config, superUsers = [] }: BrokerOptions): ConfigOptions {
+  if (superUsers.length === 0) return config ?? {}
+  const separated = superUsers.find((name) => name.includes(';'))
+  if (separated) throw new UsageError(`The name of the super user "${separated}" may not hold a semicolon.`)
+  const principals = [
+    config?.['super.users'] ?? [],
+    superUsers.map((name) => `User:${name.replace(/^User:/, '')}`),
+  ].flat()
+  return {
+    ...config,
+    'authorizer.class.name': config?.['authorizer.class.name'] || STANDARD_AUTHORIZER,
+    'super.users': principals.join(';'),
+  }
+}
+
 export function topicsToCreate({ topics = [] }: BrokerOptions): NewTopic[] {
   if (Array.isArray(topics)) return topics.map((name: string) => ({ name }))
   return Object.entries(topics as Record<string, TopicOptions>).map(([name, topic]) => {
@@ -53,11 +89,18 @@ export function topicsToCreate({ topics = [] }: BrokerOptions): NewTopic[] {
   })
 }
 
-export function addressesToListenOn(options: BrokerOptions): { address: Address; advertised: Address | undefined }[] {
+export function addressesToListenOn(options: BrokerOptions): ListenerSpec[] {
   const { port, listeners = [], advertisedListeners = [] } = options
   if (port !== undefined && listeners.length > 0) throw new UsageError('Give a port or listener URLs, not both.')
   const addresses = listeners.map((url) => parseListenerUrl(url, 'The listener URL'))
-  if (addresses.length === 0) addresses.push({ host: 'localhost', port: port ?? 0 })
+  if (addresses.length === 0) {
+    addresses.push({
+      host: 'localhost',
+      port: port ?? 0,
+      tls: options.cert !== undefined,
+      sasl: namesCredentials(options),
+    })
+  }
   const advertised = advertisedListeners.map((url) => parseListenerUrl(url, 'The advertised listener URL'))
   if (advertised.length > 0 && advertised.length !== addresses.length) {
     throw new UsageError(`${addresses.length} listener(s) need as many advertised URLs, not ${advertised.length}.`)

@@ -5,16 +5,17 @@ import { realRandom } from '../base/random.js'
 import type { SchemaCatalog } from '../schema/catalog-types.js'
 import { parseStorageUrl, type ResolvedStorage, resolveStorage } from '../storage/storage-url.js'
 import { Dispatcher } from './apis/dispatcher.js'
-import { addressesToListenOn, checkOptions, topicsToCreate } from './check-options.js'
+import { addressesToListenOn, checkOptions, namesCredentials, settingsOf, topicsToCreate } from './check-options.js'
 import { formCluster } from './cluster/form-cluster.js'
 import { BrokerConfig } from './config/broker-config.js'
 import type { HttpPort } from './http/http-port.js'
 import { streamLogger } from './logging/stream-logger.js'
-import type { Address } from './network/listener-url.js'
+import { type Address, formatAddress, isLoopback, type ListenerSpec, schemeOf } from './network/listener-url.js'
 import { Nodes } from './network/nodes.js'
 import type { BrokerOptions } from './options.js'
 import { attempt, KafkaError } from './protocol/kafka-error.js'
 import type { Runtime } from './runtime.js'
+import type { Security } from './security/security.js'
 import type { Environment, Services } from './services.js'
 import { storeInfo } from './state/store-info.js'
 import { Supervisor } from './supervisor.js'
@@ -36,7 +37,11 @@ export interface LaunchContext {
 /** A broker that is serving, with what the command's banner says about it. */
 export interface LaunchedBroker {
   /** For each listener of each node, where a client on this machine can connect, and what clients are told if that differs. */
-  readonly listeners: readonly { readonly local: Address; readonly advertised: Address | undefined }[]
+  readonly listeners: readonly {
+    readonly scheme: string
+    readonly local: Address
+    readonly advertised: Address | undefined
+  }[]
   /** The first listener of each node. */
   readonly bootstrap: readonly Address[]
   readonly httpUrl: string | undefined
@@ -56,13 +61,16 @@ export async function launchBroker(options: BrokerOptions, context: LaunchContex
   checkOptions(options)
   const addresses = addressesToListenOn(options)
   const topics = topicsToCreate(options)
-  const config = new BrokerConfig(options.config, isUnsynced(options.storage))
+  const config = new BrokerConfig(settingsOf(options), isUnsynced(options.storage))
   const logger = loggerFor(options)
-  const { store, ...storage } = await storageFor(options, context)
+  const security = await securityFor(options, addresses, config, logger)
+  const isWatched = Boolean(options.http || options.otlpEndpointUrl) || options.logLevel === 'debug'
+  const monitor = isWatched ? new (await import('./operation/monitor.js')).Monitor(options) : undefined
+  const { store: plainStore, ...storage } = await storageFor(options, context)
+  const store = monitor?.watchStore(plainStore) ?? plainStore
   const catalog = await catalogFor(options, context, logger)
 
-  const maxRequestBytes = config.number('socket.request.max.bytes')
-  const nodes = new Nodes({ count: options.nodes ?? 1, addresses, maxRequestBytes, logger })
+  const nodes = new Nodes({ count: options.nodes ?? 1, addresses, config, logger })
   const httpOptions = options.http === true ? {} : options.http || undefined
   const stopping = new AbortController()
   let http: HttpPort | undefined
@@ -74,6 +82,7 @@ export async function launchBroker(options: BrokerOptions, context: LaunchContex
     supervisor?.interrupt()
     await Promise.all(closing)
     await supervisor?.close()
+    await monitor?.close()
   }
 
   try {
@@ -100,24 +109,32 @@ export async function launchBroker(options: BrokerOptions, context: LaunchContex
     const prepare = async (services: Services, isFresh: boolean): Promise<void> => {
       // Not at every opening: a topic that was deleted since must not come back.
       if (isFresh) await createMissing(topics, services)
+      await security?.prepare(services, isFresh)
       if (catalog) await (await import('./registry/file-versions.js')).followFiles(catalog, services)
     }
     supervisor = new Supervisor(environment, store, { peers, prepare })
     const { clusterId } = await supervisor.start()
 
-    const runtime = runtimeOf(environment, supervisor, nodes, stopping.signal)
+    const runtime = runtimeOf({ environment, supervisor, nodes, security, stopping: stopping.signal })
+    await monitor?.start(runtime)
+    if (config.string('authorizer.class.name')) (await import('./security/acl/enforce.js')).enforceAcls(runtime)
     const controls = createControls(runtime)
-    nodes.serve(config.number('node.id'), runtime.dispatcher)
+    const sasl = addresses.some(({ address }) => address.sasl) ? security?.saslGate(runtime) : undefined
+    nodes.serve(config.number('node.id'), { plain: runtime.dispatcher, sasl }, security?.handshake)
+    warnOfOpenPorts(options, runtime, http)
     const hostNames = addresses.flatMap(({ address, advertised }) => [address.host, advertised?.host ?? address.host])
     http?.serve({
       ...runtime,
+      monitor: monitor!,
       controls,
       servesControls: options.testControls ?? false,
       hostNames: [...hostNames, httpOptions?.host ?? 'localhost'],
     })
     return {
       httpUrl: http?.url,
-      listeners: nodes.listeners.flat().map(({ local, advertised }) => ({ local, advertised })),
+      listeners: nodes.listeners
+        .flat()
+        .map(({ endpoint, local, advertised }) => ({ scheme: schemeOf(endpoint), local, advertised })),
       bootstrap: nodes.listeners.map(([first]) => first!.local),
       storage,
       catalog,
@@ -136,18 +153,45 @@ export async function launchBroker(options: BrokerOptions, context: LaunchContex
   }
 }
 
-function runtimeOf(environment: Environment, supervisor: Supervisor, nodes: Nodes, stopping: AbortSignal): Runtime {
+async function securityFor(
+  options: BrokerOptions,
+  listeners: ListenerSpec[],
+  config: BrokerConfig,
+  logger: Logger,
+): Promise<Security | undefined> {
+  const hasFiles = (options.cert ?? options.key ?? options.clientCa) !== undefined
+  if (!hasFiles && !namesCredentials(options) && !listeners.some(({ address }) => address.tls || address.sasl))
+    return undefined
+  return (await import('./security/setup.js')).setUpSecurity(options, listeners, config, logger)
+}
+
+function warnOfOpenPorts(
+  { clientCa }: BrokerOptions,
+  { nodes, security, environment }: Runtime,
+  http: HttpPort | undefined,
+): void {
+  const open = nodes.listeners
+    .flat()
+    .filter(({ endpoint }) => !endpoint.sasl && !(endpoint.tls && clientCa))
+    .map(({ bound }) => bound)
+  if (http && !security?.authenticates) open.push(http.bound)
+  for (const address of open.filter(({ host }) => !isLoopback(host))) {
+    environment.logger.warn(
+      `Listening on ${formatAddress(address)} without authentication, for anybody who can reach it.`,
+    )
+  }
+}
+
+function runtimeOf(parts: Pick<Runtime, 'environment' | 'supervisor' | 'nodes' | 'security' | 'stopping'>): Runtime {
+  const { environment, supervisor, nodes, stopping } = parts
   const services = async (): Promise<Services> => {
     stopping.throwIfAborted()
     if (supervisor.isStandby) throw new UsageError('This broker is a standby. Ask the one that owns the store.')
     return supervisor.services ?? supervisor.recovered()
   }
   return {
-    environment,
-    supervisor,
+    ...parts,
     dispatcher: new Dispatcher(environment, supervisor),
-    nodes,
-    stopping,
     services,
     async restart(): Promise<void> {
       await services()

@@ -1,5 +1,6 @@
 import type { Dispatcher } from './apis/dispatcher.js'
 import type { Nodes } from './network/nodes.js'
+import type { Security } from './security/security.js'
 import type { Environment, Services } from './services.js'
 import type { Supervisor } from './supervisor.js'
 
@@ -9,6 +10,8 @@ export interface Runtime {
   readonly supervisor: Supervisor
   readonly dispatcher: Dispatcher
   readonly nodes: Nodes
+  /** Undefined for a broker without TLS or SASL. */
+  readonly security: Security | undefined
   /** Aborted when the broker stops. Whatever waits must end then. */
   readonly stopping: AbortSignal
   /** The current state, waiting briefly for one if the store is being opened again. Rejects on a standby or once stopped. */

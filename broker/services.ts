@@ -8,12 +8,15 @@ import type { BrokerConfig } from './config/broker-config.js'
 import { DynamicConfigs } from './config/dynamic-configs.js'
 import { GroupCoordinator } from './groups/group-coordinator.js'
 import { Registry } from './registry/registry.js'
+import { Acls } from './security/acl/acls.js'
+import { Users } from './security/users.js'
 import { Draft } from './state/draft.js'
 import type { Journal } from './state/journal.js'
 import type { Snapshot } from './state/snapshot.js'
 import type { StoreInfo } from './state/store-info.js'
 import { ProducerIds } from './topics/producer-ids.js'
 import type { SchemaGate } from './topics/schema-gate.js'
+import { SlowLane } from './topics/slow-lane.js'
 import { Topics } from './topics/topics.js'
 import { TransactionCoordinator } from './transactions/transaction-coordinator.js'
 import { restoreSegments } from './upkeep/restore-segments.js'
@@ -42,6 +45,9 @@ export interface Services extends Environment {
   readonly groups: GroupCoordinator
   readonly transactions: TransactionCoordinator
   readonly upkeep: Upkeep
+  readonly users: Users
+  readonly acls: Acls
+  readonly slowLane: SlowLane
   readonly registry: Registry
   /** Answers every parked request and cancels every timer. */
   close(): void
@@ -55,6 +61,8 @@ export async function buildServices(environment: Environment, journal: Journal, 
   const dynamicConfigs = new DynamicConfigs(environment.config, journal, snapshot)
   const topics = new Topics({ ...environment, journal }, snapshot)
   restoreSegments(topics, snapshot, environment.clock.now())
+  const users = new Users(journal, snapshot)
+  const acls = new Acls(journal, snapshot)
   const producerIds = new ProducerIds(journal, snapshot)
   const groups = new GroupCoordinator({ ...environment, journal, topics }, snapshot)
   const transactions = new TransactionCoordinator({ ...environment, journal, topics, producerIds, groups }, snapshot)
@@ -86,6 +94,9 @@ export async function buildServices(environment: Environment, journal: Journal, 
     transactions,
     upkeep,
     registry,
+    users,
+    acls,
+    slowLane: new SlowLane(),
     close,
   }
 }

@@ -3,8 +3,8 @@ import { buildServices, type Environment, type Services } from './services.js'
 import { Journal } from './state/journal.js'
 import { Snapshot } from './state/snapshot.js'
 
-/** What a standby needs in order to describe the cluster and serve its schemas. */
-const FOLLOWED = /^(cluster|topic|broker-config|group-config|registry-\w+)\//
+/** What a standby needs in order to describe the cluster, and to know who may ask and serve its schemas. */
+const FOLLOWED = /^(cluster|topic|broker-config|group-config|user|acl|registry-\w+)\//
 
 export function isFollowed(key: string): boolean {
   return FOLLOWED.test(key)

@@ -38,7 +38,10 @@ export interface ConnectionTimeouts {
 export class Connection {
   private readonly name: string
   private readonly socket: Socket
-  private readonly frames = new FrameQueue(MAX_REPLY_BYTES, 'the largest reply that this command reads')
+  private readonly frames = new FrameQueue({
+    bytes: MAX_REPLY_BYTES,
+    name: 'the largest reply that this command reads',
+  })
   private readonly waiting: { waitMs: number; resolve(frame: Buffer): void; reject(error: Error): void }[] = []
   private offered: Promise<Map<number, Versions>> | undefined
   private nextCorrelationId = 0

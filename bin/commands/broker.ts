@@ -1,4 +1,5 @@
 import { once } from 'node:events'
+import { UsageError } from '../../base/errors.js'
 import { addressesToListenOn } from '../../broker/check-options.js'
 import { type LaunchContext, type LaunchedBroker, launchBroker } from '../../broker/launch.js'
 import { formatAddress } from '../../broker/network/listener-url.js'
@@ -69,6 +70,14 @@ export async function planBroker(flags: BrokerFlags, settings: Settings): Promis
       schemas: schemas && locationOf(schemas),
       topics: Object.fromEntries(flags.topic ?? []),
       config: Object.fromEntries(flags.set ?? []),
+      users: flags.user && Object.fromEntries(flags.user.map(userOf)),
+      usersFile: flags.usersFile,
+      allowUnsignedTokens: flags.allowUnsignedTokens,
+      cert: flags.cert,
+      key: flags.key,
+      clientCa: flags.clientCa,
+      superUsers: flags.superUser,
+      otlpEndpointUrl: flags.otlpEndpointUrl,
       nodes: flags.nodes,
       clock: flags.clock,
       testControls: flags.testControls,
@@ -80,11 +89,20 @@ export async function planBroker(flags: BrokerFlags, settings: Settings): Promis
   }
 }
 
+/** Parsed here and not by the flag, whose errors would repeat the password. */
+function userOf(text: string): [name: string, password: string] {
+  const at = text.indexOf(':')
+  if (at < 1 || at === text.length - 1) throw new UsageError('--user takes NAME:PASSWORD.')
+  return [text.slice(0, at), text.slice(at + 1)]
+}
+
 async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags): Promise<void> {
   const { listeners, httpUrl, storage, catalog, clusterId, isStandby, logger } = broker
   const addresses = listeners.map(
-    ({ local, advertised }) =>
-      formatAddress(local) + (advertised ? `, advertised as ${formatAddress(advertised)}` : ''),
+    ({ scheme, local, advertised }) =>
+      (scheme === 'tcp' ? '' : `${scheme}://`) +
+      formatAddress(local) +
+      (advertised ? `, advertised as ${formatAddress(advertised)}` : ''),
   )
   const topics = catalog?.topics()
   if (json) {

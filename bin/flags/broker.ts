@@ -15,6 +15,14 @@ export interface BrokerFlags {
   readonly http?: boolean
   readonly topic?: readonly TopicFlag[]
   readonly set?: readonly Pair[]
+  readonly user?: readonly string[]
+  readonly usersFile?: string
+  readonly allowUnsignedTokens?: boolean
+  readonly cert?: string
+  readonly key?: string
+  readonly clientCa?: string
+  readonly superUser?: readonly string[]
+  readonly otlpEndpointUrl?: string
   readonly nodes?: number
   readonly clock?: 'real' | 'manual'
   readonly testControls?: boolean
@@ -43,7 +51,11 @@ export function defineBroker(program: Command): void {
         .argParser(wholeNumber(0, 65535))
         .conflicts('listenerUrl'),
     )
-    .option('--listener-url <url>', 'listen on tcp://host:port; repeatable (env: LISTENER_URL)', repeatable(String))
+    .option(
+      '--listener-url <url>',
+      'listen on tcp://, tls://, sasl+tcp:// or sasl+tls://host:port; repeatable (env: LISTENER_URL)',
+      repeatable(String),
+    )
     .option(
       '--advertised-listener-url <url>',
       'the address that clients are told, one for each listener (env: ADVERTISED_LISTENER_URL)',
@@ -58,6 +70,14 @@ export function defineBroker(program: Command): void {
     .addOption(new Option('--no-http', 'serve no HTTP').conflicts(['httpPort', 'httpHost']))
     .option('--topic <name[:partitions]>', 'create a topic if it is missing; repeatable', repeatable(topicFlag))
     .option('--set <key=value>', "a broker setting under Kafka's name; repeatable", repeatable(pair))
+    .option('--user <name:password>', 'a user for PLAIN and SCRAM; repeatable', repeatable(String))
+    .option('--users-file <path>', 'a file of NAME:PASSWORD lines')
+    .option('--allow-unsigned-tokens', 'accept unsigned OAUTHBEARER tokens; only for development')
+    .option('--cert <path>', "the broker's certificate chain, as PEM")
+    .option('--key <path>', "the certificate's private key, as PEM")
+    .option('--client-ca <path>', 'require TLS clients to show a certificate signed by this authority')
+    .option('--super-user <name>', 'turn ACLs on, and exempt this user; repeatable', repeatable(String))
+    .option('--otlp-endpoint-url <url>', 'send metrics there by OTLP over HTTP')
     .option('--nodes <count>', 'a test cluster in this process, on consecutive ports (default: 1)', wholeNumber(1, 32))
     .addOption(
       new Option('--clock <kind>', 'manual lets the test controls jump time ahead').choices(['real', 'manual']),

@@ -1,4 +1,5 @@
 import type { Route } from '../cluster/placement.js'
+import type { ReplyMemory } from '../network/client.js'
 import type { KafkaError } from '../protocol/kafka-error.js'
 import type { Api, Input, Versions } from '../protocol/message-definition.js'
 import type { Services } from '../services.js'
@@ -10,7 +11,10 @@ export interface Call {
   readonly clientId: string
   /** The client's IP address. */
   readonly clientHost: string
+  /** Such as `User:alice`. */
+  readonly principal: string
   readonly route: Route
+  readonly memory: ReplyMemory
   /** Calls `listener` if the client goes or the broker stops, so that a wait can end. Returns how to stop listening. */
   whenAbandoned(listener: () => void): () => void
   /** Lets the connection's next Produce start, now that this one has its place in the log. */

@@ -1,8 +1,9 @@
+import { performance } from 'node:perf_hooks'
 import { messageOf } from '../../base/errors.js'
 import type { Logger } from '../../base/logger.js'
 import { StorageError } from '../../storage/storage-error.js'
 import { type LogLine, rateLimited } from '../logging/rate-limit.js'
-import type { Client, Reply, RequestHandler } from '../network/connection.js'
+import type { Client, Reply, RequestHandler } from '../network/client.js'
 import { type RequestHeader, readRequestBody, readRequestHeader, responseFrame } from '../protocol/frames.js'
 import { ApiVersions } from '../protocol/generated/api-versions.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
@@ -31,6 +32,13 @@ export interface Answer {
   readonly delivery?: Delivery
 }
 
+export interface Outcome {
+  readonly response: unknown
+  readonly requestBytes: number
+  readonly pieces: readonly Uint8Array[]
+  readonly durationMs: number
+}
+
 /** Stands between a decoded request and its handler, which `proceed` calls with the same request or another. */
 export type Interceptor = (exchange: Exchange, proceed: (request: unknown) => Promise<Answer>) => Promise<Answer>
 
@@ -38,6 +46,8 @@ const CLOSE: Reply = { pieces: [], close: true }
 
 /** Turns a request's bytes into its reply's. Whatever goes wrong costs one connection at most. */
 export class Dispatcher implements RequestHandler {
+  /** Hears of each request once it is answered. */
+  observer: ((exchange: Exchange, outcome: Outcome) => void) | undefined
   private readonly environment: Environment
   private readonly supervisor: Supervisor
   private interceptors: readonly Interceptor[] = []
@@ -74,22 +84,32 @@ export class Dispatcher implements RequestHandler {
       const served = servedApis.get(header.apiKey)
       if (!served || !includes(served.versions, header.version)) return unsupported(header, served)
       const request = readRequestBody(reader, served.api, header.version)
-      const { version, clientId } = header
-      const { host: clientHost, route, whenAbandoned } = client
-      const call: Call = { version, clientId: clientId ?? '', clientHost, route, whenAbandoned, admitNext }
-      this.environment.logger.debug(served.api.name, { version, clientId, client: clientHost })
+      const startedAtMs = this.observer ? performance.now() : 0
+      client.clientId = header.clientId ?? ''
+      const { host: clientHost, clientId, principal, route, memory, whenAbandoned } = client
+      const call: Call = {
+        version: header.version,
+        clientId,
+        clientHost,
+        principal,
+        route,
+        memory,
+        whenAbandoned,
+        admitNext,
+      }
+      const exchange: Exchange = { served, request, call, client }
 
-      const {
-        response,
-        storeFailed = false,
-        delivery: chosen,
-      } = await this.pass({ served, request, call, client }, this.interceptors)
+      const { response, storeFailed = false, delivery: chosen } = await this.pass(exchange, this.interceptors)
       const delivery = chosen ?? served.delivery?.(request, response, storeFailed) ?? 'reply'
       const replies = delivery === 'reply' || delivery === 'reply-and-close'
-      return {
-        pieces: replies ? responseFrame(served.api, header, response) : [],
-        close: delivery === 'close' || delivery === 'reply-and-close',
-      }
+      const pieces = replies ? responseFrame(served.api, header, response) : []
+      this.observer?.(exchange, {
+        response,
+        requestBytes: frame.length,
+        pieces,
+        durationMs: performance.now() - startedAtMs,
+      })
+      return { pieces, close: delivery === 'close' || delivery === 'reply-and-close' }
     } catch (error) {
       if (error instanceof ProtocolError) this.reportClosing(client, error.message)
       else

@@ -30,7 +30,15 @@ export const brokerDefinitions = merge(
   BROKER_CONFIGS,
   withDefault('node.id', '1'),
   withDefault('group.initial.rebalance.delay.ms', '0'),
+  withDefault('max.connections', '10000'),
+  withDefault('sasl.enabled.mechanisms', 'PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER'),
   {
+    // Kafka's authorizer reads these two, which are not in its table.
+    'allow.everyone.if.no.acl.found': { type: 'boolean', default: 'false', internal: true },
+    'super.users': { type: 'string', default: '', internal: true },
+    'odradek.authentication.timeout.ms': limit(10_000),
+    'odradek.max.buffered.bytes': limit(128 * 1024 * 1024),
+    'odradek.oauthbearer.key.file': { type: 'string', default: null, internal: true },
     'odradek.batch.max.decompressed.bytes': limit(64 * 1024 * 1024),
     'odradek.fetch.max.wait.ms': limit(2 ** 31 - 1),
     'odradek.http.allowed.hosts': { type: 'string', default: '', internal: true },

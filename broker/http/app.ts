@@ -5,10 +5,15 @@ import { rateLimited } from '../logging/rate-limit.js'
 import type { HttpContext } from './context.js'
 import { controlRoutes } from './controls/routes.js'
 import { HttpError } from './http-error.js'
+import { operationRoutes } from './operation/routes.js'
 import { registryRoutes } from './registry/routes.js'
 
 /** Each adds its routes to the app. Middleware that is to cover them all goes first. */
-const ROUTE_GROUPS: readonly ((app: Hono, context: HttpContext) => void)[] = [controlRoutes, registryRoutes]
+const ROUTE_GROUPS: readonly ((app: Hono, context: HttpContext) => void)[] = [
+  operationRoutes,
+  controlRoutes,
+  registryRoutes,
+]
 
 export function createApp(context: HttpContext): Hono {
   const { logger, clock } = context.environment

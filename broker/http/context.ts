@@ -1,8 +1,10 @@
+import type { Monitor } from '../operation/monitor.js'
 import type { Runtime } from '../runtime.js'
 import type { TestControls } from '../testing/controls.js'
 
 /** What the routes may reach. A route that waits or streams must end when `stopping` is aborted. */
 export interface HttpContext extends Runtime {
+  readonly monitor: Monitor
   readonly controls: TestControls
   /** Whether the routes for tests exist. */
   readonly servesControls: boolean

@@ -40,10 +40,15 @@ export class HttpPort {
     })
   }
 
+  get bound(): Address {
+    const { address, port } = this.servers[0]!.address() as AddressInfo
+    return { host: address, port }
+  }
+
   /** Where a client on this machine can connect. */
   get url(): string {
-    const { address, port } = this.servers[0]!.address() as AddressInfo
-    return `http://${formatAddress({ host: isWildcard(address) ? '127.0.0.1' : address, port })}`
+    const { host, port } = this.bound
+    return `http://${formatAddress({ host: isWildcard(host) ? '127.0.0.1' : host, port })}`
   }
 
   /** The host `localhost` means loopback, IPv4 and IPv6. Unless the port `isRequired`, a busy one gives way to a free one. */

@@ -3,7 +3,9 @@ import { afterPendingIo, realClock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
 import { TimeSlice } from '../../base/time-slice.js'
 import type { Route } from '../cluster/placement.js'
-import type { FrameQueue } from './frame-queue.js'
+import type { Capacity, Occupant } from './capacity.js'
+import type { Client, Reply, ReplyMemory, RequestHandler } from './client.js'
+import { type FrameLimit, FrameQueue } from './frame-queue.js'
 
 /** How far one connection's Produce requests may run ahead of their replies. */
 const MAX_OVERLAPPING_REQUESTS = 1024
@@ -15,25 +17,18 @@ const MAX_UNSENT_BYTES = 1024 * 1024
 /** How long a closing connection waits for its client to take the last replies. */
 const LINGER_MS = 1000
 
-export interface Client {
+/** While memory is short, a connection that holds less than this is still read, so that small requests get through. */
+const SMALL_BYTES = 16 * 1024
+
+export interface ConnectionOptions {
+  readonly handler: RequestHandler
+  readonly capacity: Capacity
   readonly host: string
   readonly route: Route
-  whenAbandoned(listener: () => void): () => void
-}
-
-export interface Reply {
-  /** Empty for a request that gets no reply. */
-  readonly pieces: readonly Uint8Array[]
-  /** Whether the connection ends here. Requests that have not started by then never do. */
-  readonly close: boolean
-}
-
-export interface RequestHandler {
-  /** Whether this request may start while earlier ones, which have all called `admitNext`, wait for their replies. */
-  mayOverlap(frame: Buffer): boolean
-  /** Never rejects. */
-  handle(frame: Buffer, client: Client, admitNext: () => void): Promise<Reply>
-  reportClosing(client: Client, reason: string): void
+  readonly principal: string
+  readonly limit: FrameLimit
+  /** For a client that must authenticate: its limits until it has. */
+  readonly probation: { readonly limit: FrameLimit; readonly untilMs: number } | undefined
 }
 
 interface Exchange {
@@ -43,19 +38,26 @@ interface Exchange {
 }
 
 /** One client's requests: handled in order and answered in order, with back-pressure both ways. */
-export class Connection {
+export class Connection implements Occupant {
   /** Resolves once the socket is closed and no request is still being handled. */
   readonly closed: Promise<void>
+  readonly client: Client
+  activeAtMs = realClock.now()
   private readonly socket: Socket
   private readonly frames: FrameQueue
   private readonly handler: RequestHandler
-  private readonly client: Client
+  private readonly capacity: Capacity
   private readonly exchanges: Exchange[] = []
   private readonly abandonListeners = new Set<() => void>()
   private readonly slice = new TimeSlice()
   private markClosed!: () => void
   private waiting: Buffer | undefined
   private exchangeBytes = 0
+  /** Of the reply being put together, and of everything, as the capacity was last told. */
+  private replyBytes = 0
+  private heldBytes = 0
+  private probationEndsAtMs: number
+  private stopWaitingForMemory: (() => void) | undefined
   /** `draining`: the client has finished sending, and what it sent is still handled. `closing`: nothing more is. */
   private state: 'open' | 'draining' | 'closing' = 'open'
   private scheduled = false
@@ -63,11 +65,27 @@ export class Connection {
   private lingering = false
   private stopping = false
 
-  constructor(socket: Socket, frames: FrameQueue, handler: RequestHandler, host: string, route: Route) {
+  constructor(socket: Socket, { handler, capacity, host, route, principal, limit, probation }: ConnectionOptions) {
     this.socket = socket
-    this.frames = frames
+    this.frames = new FrameQueue(probation?.limit ?? limit)
     this.handler = handler
-    this.client = { host, route, whenAbandoned: (listener) => this.whenAbandoned(listener) }
+    this.capacity = capacity
+    this.probationEndsAtMs = probation?.untilMs ?? Number.POSITIVE_INFINITY
+    const client = {
+      host,
+      route,
+      principal,
+      clientId: '',
+      memory: this.replyMemory(),
+      whenAbandoned: (listener: () => void) => this.whenAbandoned(listener),
+      authenticate: (name: string): void => {
+        client.principal = name
+        this.frames.limit = limit
+        this.probationEndsAtMs = Number.POSITIVE_INFINITY
+      },
+    }
+    this.client = client
+    capacity.occupants.add(this)
     this.closed = new Promise((resolve) => {
       this.markClosed = resolve
     })
@@ -92,8 +110,57 @@ export class Connection {
     this.wind('closing')
   }
 
+  get stuckBytes(): number {
+    if (this.socket.destroyed) return 0
+    // A request that waits behind another is held up by us.
+    return this.socket.writableLength + (this.waiting ? 0 : this.frames.bufferedBytes)
+  }
+
+  checkDeadlines(nowMs: number, maxIdleMs: number): void {
+    if (nowMs >= this.probationEndsAtMs)
+      this.drop('It did not authenticate in time (odradek.authentication.timeout.ms)')
+    // Quietly, since clients keep connections that they may never use again.
+    else if (this.exchanges.length === 0 && maxIdleMs >= 0 && nowMs - this.activeAtMs >= maxIdleMs) this.cut()
+  }
+
+  drop(reason: string): void {
+    if (!this.socket.destroyed) this.handler.reportClosing(this.client, reason)
+    this.cut()
+  }
+
+  private replyMemory(): ReplyMemory {
+    const { capacity } = this
+    return {
+      get freeBytes(): number {
+        return capacity.freeBytes
+      },
+      hold: (bytes) => {
+        this.replyBytes += bytes
+        this.account()
+      },
+      whenFree: () =>
+        new Promise((resolve) => {
+          const finish = (isFree: boolean): void => {
+            for (const stop of stops) stop()
+            resolve(isFree)
+          }
+          const stops = [capacity.whenFree(() => finish(true)), this.whenAbandoned(() => finish(false))]
+        }),
+    }
+  }
+
+  private account(): void {
+    const unsentBytes = this.socket.destroyed ? 0 : this.socket.writableLength
+    const held =
+      this.frames.bufferedBytes + (this.waiting?.length ?? 0) + this.exchangeBytes + this.replyBytes + unsentBytes
+    const added = held - this.heldBytes
+    this.heldBytes = held
+    if (added !== 0) this.capacity.hold(added)
+  }
+
   private receive(chunk: Buffer): void {
     if (this.state === 'closing') return
+    if (this.frames.bufferedBytes === 0) this.activeAtMs = realClock.now()
     this.frames.push(chunk)
     this.resume()
   }
@@ -123,15 +190,27 @@ export class Connection {
       this.waiting = undefined
       this.frames.clear()
     }
+    this.account()
     const backedUp = this.waiting !== undefined && this.frames.bufferedBytes > MAX_READ_AHEAD_BYTES
-    if (backedUp) this.socket.pause()
+    if (backedUp || this.waitsForMemory()) this.socket.pause()
     else if (this.socket.isPaused()) this.socket.resume()
     if (this.state !== 'open' && this.exchanges.length === 0 && !this.waiting) this.finish()
+  }
+
+  private waitsForMemory(): boolean {
+    if (this.capacity.freeBytes > 0 || this.heldBytes < SMALL_BYTES || this.state !== 'open') return false
+    this.stopWaitingForMemory ??= this.capacity.whenFree(() => {
+      this.stopWaitingForMemory = undefined
+      this.resume()
+    })
+    return true
   }
 
   private sendReplies(): void {
     if (!this.exchanges[0]?.reply) return
     const { socket } = this
+    this.replyBytes = 0
+    this.activeAtMs = realClock.now()
     socket.cork()
     while (this.exchanges[0]?.reply) {
       const { bytes, reply } = this.exchanges.shift()!
@@ -203,7 +282,13 @@ export class Connection {
 
   private finish(): void {
     const { socket } = this
-    if (socket.closed) this.markClosed()
+    if (socket.closed) {
+      this.frames.clear()
+      this.account()
+      this.stopWaitingForMemory?.()
+      this.capacity.occupants.delete(this)
+      this.markClosed()
+    }
     if (this.lingering || socket.destroyed) return
     this.lingering = true
     // Destroying a socket with unread requests resets it, and the client may then lose replies that were sent. So it

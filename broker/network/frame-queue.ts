@@ -4,17 +4,20 @@ import { ProtocolError } from '../protocol/protocol-error.js'
 /** Smaller chunks are merged, since a client sending a byte at a time would otherwise cost an object for each. */
 const MERGE_BELOW_BYTES = 1024
 
+export interface FrameLimit {
+  readonly bytes: number
+  /** The setting that an error points to. */
+  readonly name: string
+}
+
 /** Cuts a stream into frames. It holds only what has arrived, whatever size a frame declares. */
 export class FrameQueue {
   bufferedBytes = 0
-  private readonly maxFrameBytes: number
-  private readonly limitName: string
+  limit: FrameLimit
   private chunks: Buffer[] = []
 
-  /** `limitName` is the setting that an error points to. */
-  constructor(maxFrameBytes: number, limitName: string) {
-    this.maxFrameBytes = maxFrameBytes
-    this.limitName = limitName
+  constructor(limit: FrameLimit) {
+    this.limit = limit
   }
 
   push(chunk: Buffer): void {
@@ -29,7 +32,7 @@ export class FrameQueue {
     if (this.bufferedBytes < SIZE_BYTES) return undefined
     if (this.chunks[0]!.length < SIZE_BYTES) this.chunks.unshift(this.take(SIZE_BYTES))
     const size = this.chunks[0]!.readInt32BE(0)
-    if (size < 0 || size > this.maxFrameBytes) throw new ProtocolError(this.describeBadSize(size))
+    if (size < 0 || size > this.limit.bytes) throw new ProtocolError(this.describeBadSize(size))
     if (this.bufferedBytes < SIZE_BYTES + size) return undefined
     this.bufferedBytes -= SIZE_BYTES + size
     return this.take(SIZE_BYTES + size).subarray(SIZE_BYTES)
@@ -55,6 +58,6 @@ export class FrameQueue {
     if (start.startsWith('\x16\x03') || start.startsWith('\x15\x03'))
       return 'The other side speaks TLS, and this one does not'
     if (/^(GET |POST|PUT |HEAD|HTTP)/.test(start)) return "The other side speaks HTTP, not Kafka's protocol"
-    return `A frame declares ${size} bytes, and the limit is ${this.maxFrameBytes} (${this.limitName})`
+    return `A frame declares ${size} bytes, and the limit is ${this.limit.bytes} (${this.limit.name})`
   }
 }

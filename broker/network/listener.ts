@@ -1,20 +1,41 @@
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net'
+import { realClock } from '../../base/clock.js'
 import { codeOf, messageOf } from '../../base/errors.js'
-import type { Logger } from '../../base/logger.js'
-import { Connection, type RequestHandler } from './connection.js'
-import { FrameQueue } from './frame-queue.js'
-import { type Address, formatAddress, isWildcard } from './listener-url.js'
+import type { BrokerConfig } from '../config/broker-config.js'
+import type { BrokerConfigName } from '../config/effective.js'
+import type { LogLine } from '../logging/rate-limit.js'
+import type { Capacity } from './capacity.js'
+import { ANONYMOUS, type Client, type RequestHandler } from './client.js'
+import { Connection } from './connection.js'
+import type { FrameLimit } from './frame-queue.js'
+import { type Address, type Endpoint, formatAddress, isWildcard, type ListenerSpec } from './listener-url.js'
 
 /** How often a free IPv4 port is tried for being free on IPv6 too. */
 const FREE_PORT_ATTEMPTS = 10
 
-export interface ListenerOptions {
+export interface ListenerOptions extends ListenerSpec {
   readonly index: number
-  /** The host `localhost` means loopback, IPv4 and IPv6. */
-  readonly address: Address
-  readonly advertised: Address | undefined
-  readonly maxRequestBytes: number
-  readonly logger: Logger
+  readonly config: BrokerConfig
+  readonly capacity: Capacity
+  /** For what clients can cause at will. */
+  readonly warn: LogLine
+}
+
+export interface Secured {
+  readonly socket: Socket
+  /** From the client's certificate, if it was asked for one. */
+  readonly principal?: string
+  /** The name that the client checked our certificate against, to advertise unless another is given. */
+  readonly host?: string
+}
+
+/** Runs TLS over a socket whose local address is `localHost`. It rejects, with the reason, if the socket closes first. */
+export type Handshake = (socket: Socket, localHost: string) => Promise<Secured>
+
+interface Service {
+  readonly nodeId: number
+  readonly handler: RequestHandler
+  readonly handshake?: Handshake
 }
 
 /** A failure to bind, whose message tells the user what to do. */
@@ -41,9 +62,9 @@ export class Listener {
   private servers: Server[] = []
   private port = 0
   private isRefusing = false
-  private serving: { nodeId: number; handler: RequestHandler } | undefined
-  /** Clients that connected between `listen` and `serve`. */
-  private readonly early: Socket[] = []
+  private service: Service | undefined
+  /** Sockets that are not connections yet: from before `serve`, or in a handshake. */
+  private readonly arriving = new Set<Socket>()
 
   constructor(options: ListenerOptions) {
     this.options = options
@@ -52,6 +73,14 @@ export class Listener {
   get bound(): Address {
     const { address, port } = this.servers[0]!.address() as AddressInfo
     return { host: address, port }
+  }
+
+  get endpoint(): Endpoint {
+    return this.options.address
+  }
+
+  get clients(): Client[] {
+    return Array.from(this.connections, ({ client }) => client)
   }
 
   get advertised(): Address | undefined {
@@ -69,9 +98,9 @@ export class Listener {
   }
 
   /** Until this is called, clients can connect but are not heard. */
-  serve(nodeId: number, handler: RequestHandler): void {
-    this.serving = { nodeId, handler }
-    for (const socket of this.early.splice(0)) this.accept(socket)
+  serve(service: Service): void {
+    this.service = service
+    for (const socket of [...this.arriving]) void this.open(socket, service)
   }
 
   async listen(): Promise<void> {
@@ -92,6 +121,7 @@ export class Listener {
 
   /** As if the process had died, replies in flight are lost. */
   cutConnections(): void {
+    for (const socket of this.arriving) socket.destroy()
     for (const connection of this.connections) connection.cut()
   }
 
@@ -104,7 +134,7 @@ export class Listener {
   /** Stops accepting, answers the requests that have started, and closes every connection. */
   async close(): Promise<void> {
     const released = this.servers.splice(0).map((server) => new Promise((resolve) => server.close(resolve)))
-    for (const socket of this.early.splice(0)) socket.destroy()
+    for (const socket of this.arriving) socket.destroy()
     const connections = [...this.connections]
     for (const connection of connections) connection.close()
     await Promise.all([...released, ...connections.map(({ closed }) => closed)])
@@ -116,10 +146,10 @@ export class Listener {
     )
     return new Promise((resolve, reject) => {
       server.on('error', (error) => {
-        if (server.listening) this.options.logger.warn(`Cannot accept a connection: ${error.message}`)
+        if (server.listening) this.options.warn(`Cannot accept a connection: ${error.message}`)
         else reject(new ListenError(address, error))
       })
-      server.listen({ ...address, exclusive: true }, () => {
+      server.listen({ host: address.host, port: address.port, exclusive: true }, () => {
         this.servers.push(server)
         this.port = this.bound.port
         resolve()
@@ -128,36 +158,76 @@ export class Listener {
   }
 
   private accept(socket: Socket): void {
-    if (!this.serving) {
-      this.early.push(socket.on('error', () => socket.destroy()))
+    const { capacity, warn } = this.options
+    socket.on('error', () => socket.destroy())
+    // Without an address, the client has gone already.
+    const host = this.isRefusing ? undefined : plainAddress(socket.remoteAddress)
+    const refusal = host === undefined ? undefined : capacity.admit(host)
+    if (host === undefined || refusal !== undefined) {
+      if (refusal) warn(`Refusing a connection: ${refusal}`, { client: host })
+      socket.resetAndDestroy()
       return
     }
-    if (this.isRefusing) {
-      socket.on('error', () => socket.destroy()).resetAndDestroy()
-      return
-    }
-    const { nodeId, handler } = this.serving
-    const { index, advertised, maxRequestBytes } = this.options
-    const { localAddress, localPort, remoteAddress } = socket
-    if (socket.destroyed || localAddress === undefined || localPort === undefined || remoteAddress === undefined) {
-      // The client has gone already.
-      socket.destroy()
-      return
-    }
-    const route = {
-      nodeId,
-      listenerIndex: index,
-      host: advertised?.host ?? plainAddress(localAddress),
-      port: advertised?.port || localPort,
-    }
-    const frames = new FrameQueue(maxRequestBytes, 'socket.request.max.bytes')
-    const connection = new Connection(socket, frames, handler, plainAddress(remoteAddress), route)
+    this.arriving.add(socket)
+    socket.once('close', () => {
+      this.arriving.delete(socket)
+      capacity.release(host)
+    })
+    if (this.service) void this.open(socket, this.service)
+  }
+
+  /** Never rejects. */
+  private async open(plain: Socket, { nodeId, handler, handshake }: Service): Promise<void> {
+    const { index, address, advertised, config, capacity } = this.options
+    const [host, localHost] = [plainAddress(plain.remoteAddress), plainAddress(plain.localAddress)]
+    if (host === undefined || localHost === undefined) return void plain.destroy()
+    const untilMs = realClock.now() + config.number('odradek.authentication.timeout.ms')
+    const secured: Secured | undefined = handshake
+      ? await this.secure(plain, handshake, host, localHost, untilMs)
+      : { socket: plain }
+    this.arriving.delete(plain)
+    if (!secured || plain.destroyed) return void plain.destroy()
+
+    const limitOf = (name: BrokerConfigName): FrameLimit => ({ name, bytes: config.number(name) })
+    const connection = new Connection(secured.socket, {
+      handler,
+      capacity,
+      host,
+      route: {
+        nodeId,
+        listenerIndex: index,
+        host: advertised?.host ?? secured.host ?? localHost,
+        port: this.advertisedPort,
+      },
+      principal: secured.principal ?? ANONYMOUS,
+      limit: limitOf('socket.request.max.bytes'),
+      probation: address.sasl ? { limit: limitOf('sasl.server.max.receive.size'), untilMs } : undefined,
+    })
     this.connections.add(connection)
-    void connection.closed.then(() => this.connections.delete(connection))
+    await connection.closed
+    this.connections.delete(connection)
+  }
+
+  private async secure(
+    socket: Socket,
+    handshake: Handshake,
+    host: string,
+    localHost: string,
+    untilMs: number,
+  ): Promise<Secured | undefined> {
+    const timer = realClock.setTimer(untilMs - realClock.now(), () => socket.destroy())
+    try {
+      return await handshake(socket, localHost)
+    } catch (error) {
+      this.options.warn(`A TLS handshake failed: ${messageOf(error)}`, { client: host })
+      return undefined
+    } finally {
+      timer.cancel()
+    }
   }
 }
 
 /** An IPv6 socket shows an IPv4 peer as `::ffff:a.b.c.d`. */
-function plainAddress(address: string): string {
-  return address.replace(/^::ffff:(?=\d+\.)/, '')
+function plainAddress(address: string | undefined): string | undefined {
+  return address?.replace(/^::ffff:(?=\d+\.)/, '')
 }

@@ -1,13 +1,17 @@
+import { realClock } from '../../base/clock.js'
 import type { Logger } from '../../base/logger.js'
-import type { RequestHandler } from './connection.js'
-import { Listener } from './listener.js'
-import type { Address } from './listener-url.js'
+import type { BrokerConfig } from '../config/broker-config.js'
+import { rateLimited } from '../logging/rate-limit.js'
+import { Capacity } from './capacity.js'
+import type { Client, RequestHandler } from './client.js'
+import { type Handshake, Listener } from './listener.js'
+import type { Address, ListenerSpec } from './listener-url.js'
 
 export interface NodesOptions {
   readonly count: number
   /** Those of the first node. Each further node is one port higher, or on another free one. */
-  readonly addresses: readonly { readonly address: Address; readonly advertised: Address | undefined }[]
-  readonly maxRequestBytes: number
+  readonly addresses: readonly ListenerSpec[]
+  readonly config: BrokerConfig
   readonly logger: Logger
 }
 
@@ -15,11 +19,14 @@ export interface NodesOptions {
 export class Nodes {
   /** For each node, its listeners. */
   readonly listeners: readonly (readonly Listener[])[]
+  readonly capacity: Capacity
   private firstId = 0
 
-  constructor({ count, addresses, ...shared }: NodesOptions) {
+  constructor({ count, addresses, config, logger }: NodesOptions) {
+    this.capacity = new Capacity(config)
+    const shared = { config, capacity: this.capacity, warn: rateLimited(logger.warn, realClock) }
     this.listeners = Array.from({ length: count }, (_, node) => {
-      const shifted = ({ host, port }: Address): Address => ({ host, port: port === 0 ? 0 : port + node })
+      const shifted = <Place extends Address>(at: Place): Place => ({ ...at, port: at.port === 0 ? 0 : at.port + node })
       return addresses.map(
         ({ address, advertised }, index) =>
           new Listener({ ...shared, index, address: shifted(address), advertised: advertised && shifted(advertised) }),
@@ -31,10 +38,20 @@ export class Nodes {
     for (const listener of this.listeners.flat()) await listener.listen()
   }
 
-  serve(firstId: number, handler: RequestHandler): void {
+  /** Everybody who is connected. */
+  get clients(): Client[] {
+    return this.listeners.flat().flatMap(({ clients }) => clients)
+  }
+
+  serve(firstId: number, handlers: { plain: RequestHandler; sasl?: RequestHandler }, handshake?: Handshake): void {
     this.firstId = firstId
     for (const [node, listeners] of this.listeners.entries()) {
-      for (const listener of listeners) listener.serve(firstId + node, handler)
+      for (const listener of listeners) {
+        const { tls, sasl } = listener.endpoint
+        const handler = sasl ? handlers.sasl : handlers.plain
+        if (!handler || (tls && !handshake)) throw new Error('A listener would be served without its protection')
+        listener.serve({ nodeId: firstId + node, handler, handshake: tls ? handshake : undefined })
+      }
     }
   }
 

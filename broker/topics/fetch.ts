@@ -2,6 +2,7 @@ import { totalLength } from '../../base/bytes.js'
 import { TimeSlice } from '../../base/time-slice.js'
 import { StorageError } from '../../storage/storage-error.js'
 import { assertLeader, type Route } from '../cluster/placement.js'
+import type { ReplyMemory } from '../network/client.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { asRefusal, KafkaError } from '../protocol/kafka-error.js'
 import { baseOffsetOf, lastOffsetOf } from '../protocol/records/batch-layout.js'
@@ -14,6 +15,8 @@ import type { AbortedRange } from './transaction-index.js'
 
 /** How many partitions are read from the store at once. */
 const PARALLEL_READS = 16
+/** What a read is expected to bring, however little it asks for: its first batch comes whole. */
+const LEAST_READ_BYTES = 1024 * 1024
 
 export interface Fetcher {
   readonly route: Route
@@ -26,6 +29,7 @@ export interface Fetcher {
   readonly allowsZstd: boolean
   /** Whether the first batch comes whole even when it is over the limits, as it does from Fetch version 3 on. */
   readonly allowsOversize: boolean
+  readonly memory: ReplyMemory
   whenAbandoned(listener: () => void): () => void
 }
 
@@ -74,6 +78,11 @@ export async function fetch(services: Services, positions: Position[], fetcher: 
   if (missingBytes <= 0) return outcomes
   // What was stored during the read has woken nobody. Its size is not known, so the answer may come early.
   const grew = fetched.some(({ partition, endOffset }) => partition.endOffsetFor(fetcher.readCommitted) > endOffset)
+  // The first reading is let go, since the wait may be long.
+  for (const outcome of fetched) {
+    fetcher.memory.hold(-totalLength(outcome.batches))
+    outcome.batches = []
+  }
   if (!grew) await waitForBytes(services, fetched, missingBytes, waitMs, fetcher)
   return readAll(services, positions, fetcher)
 }
@@ -110,16 +119,23 @@ async function readAll(services: Services, positions: Position[], fetcher: Fetch
   )
   const slice = new TimeSlice()
   let roomBytes = maxReplyBytes(services, fetcher)
-  let isFirst = true
+  let repliedBytes = 0
+  const { memory } = fetcher
 
-  for (let next = 0; next < behind.length && (roomBytes > 0 || isFirst); ) {
+  for (let next = 0; next < behind.length && (roomBytes > 0 || repliedBytes === 0); ) {
+    while (memory.freeBytes <= 0) if (repliedBytes > 0 || !(await memory.whenFree())) return outcomes
+    // A large reply's last scrap of room is not worth a read, which would also put that partition out of step.
+    if (repliedBytes >= LEAST_READ_BYTES && roomBytes < positions[behind[next]!]!.maxBytes) break
+    // Half of what is free, so that there is always some for the next consumer.
+    roomBytes = Math.min(roomBytes, Math.max(Math.floor(memory.freeBytes / 2), LEAST_READ_BYTES))
     // Partitions are read together only while all of them could fit, so that nothing is read to be thrown away.
     const wave: { at: number; limit: number; read: Promise<PartitionRead | KafkaError> }[] = []
     for (let plannedBytes = 0; next < behind.length && wave.length < PARALLEL_READS; next++) {
       const at = behind[next]!
       const limit = Math.max(0, Math.min(positions[at]!.maxBytes, roomBytes))
       plannedBytes += limit
-      if (plannedBytes > roomBytes) break
+      if (plannedBytes > roomBytes || (wave.length > 0 && memory.freeBytes <= 0)) break
+      memory.hold(Math.max(limit, LEAST_READ_BYTES))
       wave.push({
         at,
         limit,
@@ -130,18 +146,21 @@ async function readAll(services: Services, positions: Position[], fetcher: Fetch
     for (const { at, limit, read } of wave) {
       const stored = await read
       if (slice.spent) await slice.pause()
+      memory.hold(-Math.max(limit, LEAST_READ_BYTES))
       if (stored instanceof KafkaError) {
         outcomes[at] = stored
         continue
       }
       const fetched = outcomes[at] as Fetched
-      fetched.batches = within(stored.batches, Math.min(limit, roomBytes), isFirst, fetcher)
+      fetched.batches = within(stored.batches, Math.min(limit, roomBytes), repliedBytes === 0, fetcher)
       fetched.hasMore = stored.hasMore || fetched.batches !== stored.batches
       const last = fetched.batches.at(-1)
       if (!last) continue
       fetched.aborted = stored.aborted?.filter(({ firstOffset }) => firstOffset <= lastOffsetOf(last)) ?? null
-      roomBytes = Math.max(0, roomBytes - totalLength(fetched.batches))
-      isFirst = false
+      const bytes = totalLength(fetched.batches)
+      memory.hold(bytes)
+      repliedBytes += bytes
+      roomBytes = Math.max(0, roomBytes - bytes)
     }
   }
   return outcomes

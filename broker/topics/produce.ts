@@ -110,7 +110,9 @@ function isAboutRecords(error: KafkaError): boolean {
 }
 
 function* checkAll(services: Services, writes: readonly Write[], producer: Producer): Steps<Checked[]> {
-  const { topics, placement, schemas, registry, config, clock } = services
+  const { topics, placement, schemas, registry, config, clock, slowLane } = services
+  const maxInflatedBytes = config.number('odradek.batch.max.decompressed.bytes')
+  let grownBytes = 0
   const checked: Checked[] = []
   let errorsLeft = MAX_RECORD_ERRORS
   for (const write of writes) {
@@ -135,7 +137,7 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
         yield schemaCheck
         schemaCheck = schemas.checkFor(topic, registry, producer.clientId)
       }
-      const batch = yield* checkBatch(write.records, {
+      const rules = {
         topic: topic.name,
         settings: topic.settings,
         nowMs: clock.now(),
@@ -144,8 +146,17 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
         schemaCheck,
         allowsLegacy: producer.allowsLegacy,
         allowsZstd: producer.allowsZstd,
-        maxInflatedBytes: config.number('odradek.batch.max.decompressed.bytes'),
-      })
+        maxInflatedBytes,
+      }
+      const batch = yield* slowLane.run(() => checkBatch(write.records, rules))
+      // A topic that stores another codec can turn each small batch of a request into a large one.
+      grownBytes += Math.max(0, batch.bytes.length - write.records!.length)
+      if (grownBytes > maxInflatedBytes) {
+        throw new KafkaError(
+          ErrorCode.MESSAGE_TOO_LARGE,
+          'The request inflates past odradek.batch.max.decompressed.bytes',
+        )
+      }
       checked.push({ write, topic, partition, batch })
     } catch (error) {
       write.outcome = asRefusal(error)

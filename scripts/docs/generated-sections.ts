@@ -27,7 +27,8 @@ function list(names: string[]): string {
 }
 
 const synonymsOf = (name: string): string[] => topicDefinitions[name]!.synonyms?.map((each) => each.name) ?? []
-const isRefused = (name: string): boolean => reasonToRefuse(name, '', false) !== undefined
+const isRefused = (name: string): boolean =>
+  !(EFFECTIVE_BROKER_CONFIGS as readonly string[]).includes(name) && reasonToRefuse(name, '', false) !== undefined
 
 const SECTIONS: Readonly<Record<string, () => string>> = {
   apis: () =>

@@ -12,7 +12,7 @@ export async function connect(bootstrap: string, clientId: string | null = 'wire
   const [, host, port] = /^\[?(.*?)\]?:(\d+)$/.exec(bootstrap)!
   const socket = createConnection({ host, port: Number(port), noDelay: true })
   await once(socket, 'connect')
-  const frames = new FrameQueue(2 ** 30, 'test')
+  const frames = new FrameQueue({ bytes: 2 ** 30, name: 'test' })
   const waiting: { resolve(frame: Buffer): void; reject(error: Error): void }[] = []
   const unexpected: Buffer[] = []
   let nextId = 1

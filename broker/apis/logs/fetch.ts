@@ -18,7 +18,7 @@ export const fetch = defineApi(Fetch, {
   versions: [0, 18],
   whenUnavailable: ErrorCode.KAFKA_STORAGE_ERROR,
 
-  async handle(request, services, { version, route, whenAbandoned }) {
+  async handle(request, services, { version, route, memory, whenAbandoned }) {
     // Answering with session id 0 declines every session, as a Kafka broker with a full cache does.
     if (!FULL_FETCH_EPOCHS.includes(request.sessionEpoch)) return { errorCode: ErrorCode.FETCH_SESSION_ID_NOT_FOUND }
     const positions = positionsOf(request, version)
@@ -32,6 +32,7 @@ export const fetch = defineApi(Fetch, {
       // Kafka withholds zstd only where it converts. kafka-python 2.0 reads it through version 4.
       allowsZstd: version >= 4,
       allowsOversize: version >= 3,
+      memory,
       whenAbandoned,
     })
     return respond(positions, version, (at) => outcomes[at]!)

@@ -138,7 +138,12 @@ export class World {
     }
 
     const dispatcher = new Dispatcher(environment, { services })
-    const client = { host: '127.0.0.1', route: { nodeId: 1 }, whenAbandoned: () => () => {} }
+    const client = {
+      host: '127.0.0.1',
+      route: { nodeId: 1 },
+      whenAbandoned: () => () => {},
+      memory: { freeBytes: 2 ** 30, hold() {} },
+    }
     this.broker = {
       serve: (frame) =>
         new Promise((resolve) => {

@@ -48,6 +48,14 @@ test('a port in use is an error that leaves the store free', async () => {
   await testBroker({ storage })
 })
 
+test('a connection past the limit is refused, and an idle one is closed', async () => {
+  const { client, open } = await testBroker({ config: { 'max.connections': 1, 'connections.max.idle.ms': 300 } })
+  const ask = (from) => from.send(apis.ApiVersions, 0, {})
+  await expect(open().then(ask)).rejects.toThrow()
+  await client.closed
+  await expect.poll(() => open().then(ask)).toMatchObject({ errorCode: 0 })
+})
+
 test('it works under fake timers', async () => {
   vi.useFakeTimers({ now: 0 })
   const { broker, client } = await testBroker({ storage: storageFor('file'), topics: ['t'] })

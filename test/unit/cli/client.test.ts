@@ -40,7 +40,7 @@ async function cluster(tamper) {
   const brokers = []
   for (const nodeId of [0, 1]) {
     const port = await listen((socket) => {
-      const frames = new FrameQueue(2 ** 20, 'test')
+      const frames = new FrameQueue({ bytes: 2 ** 20, name: 'test' })
       socket.on('data', async (chunk) => {
         frames.push(chunk)
         const frame = frames.shift()

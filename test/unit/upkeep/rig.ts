@@ -4,6 +4,7 @@ import { seededRandom } from '../../../base/random.js'
 import { Dispatcher } from '../../../broker/apis/dispatcher.js'
 import { LocalCluster } from '../../../broker/cluster/local-cluster.js'
 import { BrokerConfig } from '../../../broker/config/broker-config.js'
+import { Capacity } from '../../../broker/network/capacity.js'
 import { Listener } from '../../../broker/network/listener.js'
 import { apis, encodeRecordBatch } from '../../../broker/protocol/index.js'
 import { errorName } from '../../../broker/protocol/kafka-error.js'
@@ -72,9 +73,9 @@ export async function startRig(engine, configs = {}, settings = {}) {
     await supervisor.start()
     const handler = new Dispatcher(environment, supervisor)
     const address = { host: '127.0.0.1', port: 0 }
-    listener = new Listener({ address, index: 0, maxRequestBytes: 2 ** 24, logger })
+    listener = new Listener({ address, index: 0, config, capacity: new Capacity(config), warn: logger.warn })
     await listener.listen()
-    listener.serve(1, handler)
+    listener.serve({ nodeId: 1, handler })
     rig.client = withShortcuts(await connect(`127.0.0.1:${listener.local.port}`))
   }
 

@@ -1,0 +1,3 @@
+import type { ServedApi } from '../define-api.js'
+
+export const aclApis: ServedApi[] = []

@@ -1,0 +1,123 @@
+import { afterPendingIo, realClock, type Timer } from '../../base/clock.js'
+import type { BrokerConfig } from '../config/broker-config.js'
+
+const SWEEP_MS = 1000
+/** While memory is short, connections are looked at this often, and one that has been stuck for this long is closed. */
+const SHORT_SWEEP_MS = 200
+const STUCK_MS = 1000
+/** Past this share of the limit there is no time to wait and see. Closing goes on down to the second share. */
+const EMERGENCY_SHARE = 1.25
+const RELIEVED_SHARE = 0.75
+const EMERGENCY_INTERVAL_MS = 10
+
+/** A connection, as far as limits go. */
+export interface Occupant {
+  /** Bytes that only its client can move on: half a request, or replies that it has not read. */
+  readonly stuckBytes: number
+  /** When it last began a request or a reply. */
+  readonly activeAtMs: number
+  /** Closes it if it has been idle, or anonymous, for too long. */
+  checkDeadlines(nowMs: number, maxIdleMs: number): void
+  drop(reason: string): void
+}
+
+/** What all of a broker's connections share: their number, and the memory for requests and replies on their way. */
+export class Capacity {
+  heldBytes = 0
+  socketCount = 0
+  readonly occupants = new Set<Occupant>()
+  private readonly config: BrokerConfig
+  private readonly limitBytes: number
+  private readonly socketsByHost = new Map<string, number>()
+  private readonly waiters = new Set<() => void>()
+  private timer: Timer | undefined
+  private isSweepingFast = false
+  private relievedAtMs = 0
+
+  constructor(config: BrokerConfig) {
+    this.config = config
+    // The largest request must fit, or it could never be read.
+    this.limitBytes = Math.max(
+      config.number('odradek.max.buffered.bytes'),
+      config.number('socket.request.max.bytes') * 1.25,
+    )
+  }
+
+  get freeBytes(): number {
+    return this.limitBytes - this.heldBytes
+  }
+
+  /** Counts a new socket, or says why it is refused. */
+  admit(host: string): string | undefined {
+    const fromHost = this.socketsByHost.get(host) ?? 0
+    const counts = [
+      ['max.connections', this.socketCount],
+      ['max.connections.per.ip', fromHost],
+    ] as const
+    for (const [setting, count] of counts) {
+      if (count >= this.config.number(setting)) return `${count} connections are open already (${setting})`
+    }
+    this.socketsByHost.set(host, fromHost + 1)
+    if (this.socketCount++ === 0) this.scheduleSweep()
+    return undefined
+  }
+
+  release(host: string): void {
+    const fromHost = this.socketsByHost.get(host)! - 1
+    if (fromHost > 0) this.socketsByHost.set(host, fromHost)
+    else this.socketsByHost.delete(host)
+    if (--this.socketCount === 0) this.timer?.cancel()
+  }
+
+  hold(addedBytes: number): void {
+    const wasFull = this.freeBytes <= 0
+    this.heldBytes += addedBytes
+    if (this.freeBytes > 0) {
+      if (wasFull) afterPendingIo(() => this.wakeWaiters())
+      return
+    }
+    if (!this.isSweepingFast) this.scheduleSweep()
+    const isEmergency = addedBytes > 0 && this.heldBytes > this.limitBytes * EMERGENCY_SHARE
+    if (isEmergency && realClock.now() - this.relievedAtMs >= EMERGENCY_INTERVAL_MS) this.relieve(0)
+  }
+
+  /** Calls `listener` once, when memory is no longer short. Returns how to stop waiting. */
+  whenFree(listener: () => void): () => void {
+    this.waiters.add(listener)
+    return () => this.waiters.delete(listener)
+  }
+
+  private wakeWaiters(): void {
+    for (const listener of [...this.waiters]) {
+      if (this.freeBytes <= 0) return
+      if (this.waiters.delete(listener)) listener()
+    }
+  }
+
+  private scheduleSweep(): void {
+    this.timer?.cancel()
+    if (this.socketCount === 0) return
+    this.isSweepingFast = this.freeBytes <= 0
+    this.timer = realClock.setTimer(this.isSweepingFast ? SHORT_SWEEP_MS : SWEEP_MS, () => {
+      const nowMs = realClock.now()
+      const maxIdleMs = this.config.number('connections.max.idle.ms')
+      for (const occupant of this.occupants) occupant.checkDeadlines(nowMs, maxIdleMs)
+      if (this.freeBytes <= 0) this.relieve(STUCK_MS)
+      this.scheduleSweep()
+    })
+  }
+
+  /** Pausing everybody would let a few clients that never finish or never read starve the rest, so those go, oldest first. */
+  private relieve(stuckForMs: number): void {
+    this.relievedAtMs = realClock.now()
+    const stuck = [...this.occupants].filter(
+      ({ stuckBytes, activeAtMs }) => stuckBytes > 0 && this.relievedAtMs - activeAtMs >= stuckForMs,
+    )
+    let excessBytes = this.heldBytes - this.limitBytes * RELIEVED_SHARE
+    for (const occupant of stuck.sort((a, b) => a.activeAtMs - b.activeAtMs)) {
+      if (excessBytes <= 0) return
+      excessBytes -= occupant.stuckBytes
+      occupant.drop(`It holds ${occupant.stuckBytes} bytes, and memory is short (odradek.max.buffered.bytes)`)
+    }
+  }
+}
