@@ -4,10 +4,12 @@ import { measureGenerator } from './generator.js'
 import { measureObjectStorage } from './object-storage.js'
 import { measureStartUp } from './start-up.js'
 import { measureThroughput } from './throughput.js'
+import { measureWholeTest } from './whole-test.js'
 
 const PARTS = {
   'start-up': measureStartUp,
   throughput: measureThroughput,
+  'whole-test': measureWholeTest,
   cat: measureCat,
   generator: measureGenerator,
   'object-storage': measureObjectStorage,

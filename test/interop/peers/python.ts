@@ -14,6 +14,7 @@ const ENVIRONMENTS = {
     'kafka-python==3.0.13',
     ...CODECS,
   ],
+  pytest: ['pytest==9.2.0', 'confluent-kafka==2.16.2'],
   // pykafka imports pkg_resources, which later releases of setuptools lack.
   old: ['pykafka==2.8.0', 'kafka-python==2.0.2', 'setuptools==80.9.0', ...CODECS],
 }
