@@ -9,7 +9,7 @@ export interface Security {
   readonly authenticates: boolean
   /** For TLS listeners. */
   readonly handshake: Handshake | undefined
-  /** Runs each time that the broker gets its store, before it serves: the place to store the users that options name. */
+  /** Runs each time that the broker gets its store, before it serves: the place to put the options' users in force. */
   prepare(services: Services, isFresh: boolean): Promise<void>
   /** For SASL listeners: hands a client's requests to the dispatcher only while that client is authenticated. */
   saslGate(runtime: Runtime): RequestHandler
