@@ -1,5 +1,6 @@
 import { holdingClock, realClock } from '../../base/clock.js'
 import { UsageError } from '../../base/errors.js'
+import { type OtlpEndpoint, parseOtlpEndpoint } from '../../base/metrics/otlp-endpoint.js'
 import { randomInteger, realRandom } from '../../base/random.js'
 import type { Cluster } from '../client/cluster.js'
 import { schemaLocation } from '../client/topic-schemas.js'
@@ -18,12 +19,16 @@ import { stopSignal } from '../signals.js'
 const DRY_RUN_RECORDS = 10
 
 export async function generator(topic: string | undefined, flags: GeneratorFlags): Promise<void> {
+  // Parsed here and not by the flag, whose errors would repeat a password.
+  const otlp = flags.otlpEndpointUrl === undefined ? undefined : parseOtlpEndpoint(flags.otlpEndpointUrl)
   const settings = new Settings()
   const plan = await planOf(topic, flags, settings)
   const isLocal = flags.config !== undefined || schemaLocation(flags, settings) !== undefined
   if (flags.dryRun && isLocal) return run(plan, flags, settings, [])
   const connections = flags.dryRun ? 1 : flags.producers * plan.sources.length
-  return withClusters(plan.connection(), settings, connections, (clusters) => run(plan, flags, settings, clusters))
+  return withClusters(plan.connection(), settings, connections, (clusters) =>
+    run(plan, flags, settings, clusters, otlp),
+  )
 }
 
 async function planOf(topic: string | undefined, flags: GeneratorFlags, settings: Settings): Promise<Plan> {
@@ -55,6 +60,7 @@ async function run(
   flags: GeneratorFlags,
   settings: Settings,
   clusters: readonly Cluster[],
+  otlp?: OtlpEndpoint,
 ): Promise<void> {
   const { producers, dryRun: isDryRun = false } = flags
   const showsProgress = process.stderr.isTTY && !(isDryRun && process.stdout.isTTY)
@@ -74,11 +80,13 @@ async function run(
 
   const topics = [...new Set(sources.map(({ topic }) => `"${topic}"`))].join(', ')
   const summary = (): string => `Wrote ${counted(tally.records, 'record')} to ${topics} ${tally.rates()}.`
+  const exporter = otlp && (await import('../generator/metrics.js')).exportTally(tally, otlp)
   tally.start()
   try {
     await dispatch(jobs, flags, holdingClock, stopSignal())
   } finally {
     tally.clear()
     if (!isDryRun) note(summary())
+    await exporter?.close()
   }
 }

@@ -18,6 +18,7 @@ export interface GeneratorFlags extends ClientFlags {
   readonly count?: number
   readonly seed?: number
   readonly dryRun?: boolean
+  readonly otlpEndpointUrl?: string
 }
 
 export function defineGenerator(program: Command): void {
@@ -40,6 +41,7 @@ export function defineGenerator(program: Command): void {
     .option('--count <records>', 'stop after this many records', wholeNumber(0, Number.MAX_SAFE_INTEGER))
     .option('--seed <number>', 'make the same records on every run', wholeNumber(0, Number.MAX_SAFE_INTEGER))
     .option('--dry-run', 'print the records as JSON Lines, and write nothing')
+    .addOption(new Option('--otlp-endpoint-url <url>', 'send metrics there by OTLP over HTTP').conflicts('dryRun'))
     .addHelpText(
       'after',
       examples(

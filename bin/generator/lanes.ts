@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks'
 import { realClock } from '../../base/clock.js'
 import { createPartitioner } from '../../broker/protocol/partitioner.js'
 import { checkPartitionFlag, readTopicRules } from '../cat/topic-rules.js'
@@ -21,10 +22,12 @@ export async function producerLanes(
   checkPartitionFlag(flags, topic, partitions.length)
   const { maxBatchBytes } = await readTopicRules(clusters[0]!, topic)
   const byKey = createPartitioner('murmur2', partitions.length, () => 0)
+  const counts = tally.of(topic)
   return clusters.map((cluster) => {
     const producer = new Producer(cluster, { topic, acks: -1, compression: 'none', maxBatchBytes })
     return async (batch) => {
       const timestamp = realClock.now()
+      const startedAtMs = performance.now()
       const before = producer.written
       let bytes = 0
       try {
@@ -37,12 +40,17 @@ export async function producerLanes(
           bytes += bytesOf(record)
         }
         await producer.flush()
+        counts.durations.add(performance.now() - startedAtMs)
       } catch (error) {
+        counts.failures++
         if (!(error instanceof RecordRefused)) throw error
         throw new CommandError(`The broker refused a record for "${topic}": ${error.message}`)
       } finally {
         const written = producer.written - before
-        tally.add(written, (bytes * written) / batch.length)
+        const writtenBytes = (bytes * written) / batch.length
+        counts.records += written
+        counts.bytes += writtenBytes
+        tally.add(written, writtenBytes)
       }
     }
   })

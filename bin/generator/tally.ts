@@ -1,4 +1,5 @@
 import type { Clock } from '../../base/clock.js'
+import { Histogram } from '../../base/metrics/metric.js'
 import { formatSize } from '../../base/size.js'
 import type { Terminal } from '../cat/progress.js'
 import { counted } from '../output.js'
@@ -6,9 +7,18 @@ import { counted } from '../output.js'
 const REDRAW_MS = 250
 const CLEAR_LINE = '\r\x1b[K'
 
+/** What was sent to one topic. */
+export class TopicTally {
+  records = 0
+  bytes = 0
+  failures = 0
+  readonly durations = new Histogram()
+}
+
 /** Counts what is written, and keeps one line about it up to date on a terminal. */
 export class Tally {
   records = 0
+  readonly byTopic = new Map<string, TopicTally>()
   private bytes = 0
   private startMs = 0
   private drawnAtMs = 0
@@ -20,6 +30,12 @@ export class Tally {
     /** Infinity if it is not known. */
     private readonly total: number,
   ) {}
+
+  of(topic: string): TopicTally {
+    const counts = this.byTopic.get(topic) ?? new TopicTally()
+    this.byTopic.set(topic, counts)
+    return counts
+  }
 
   start(): void {
     this.startMs = this.clock.now()

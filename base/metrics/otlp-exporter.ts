@@ -1,0 +1,106 @@
+import { randomUUID } from 'node:crypto'
+import { once } from 'node:events'
+import type { IncomingMessage } from 'node:http'
+import { hostname } from 'node:os'
+import type { Clock, Timer } from '../clock.js'
+import { codeOf, messageOf } from '../errors.js'
+import type { Logger } from '../logger.js'
+import { TimeSlice } from '../time-slice.js'
+import type { Labels, Metric } from './metric.js'
+import type { OtlpEndpoint } from './otlp-endpoint.js'
+import { encodeOtlp } from './otlp-json.js'
+
+const INTERVAL_MS = 10_000
+const TIMEOUT_MS = 10_000
+/** The last export holds up a stop, so it gets less time. */
+const LAST_TIMEOUT_MS = 2000
+
+export interface ExporterOptions {
+  readonly endpoint: OtlpEndpoint
+  /** `service.name`, and whatever else describes the sender. */
+  readonly resource: Labels
+  readonly collect: () => readonly Metric[] | Promise<readonly Metric[]>
+  readonly clock: Clock
+  readonly logger: Pick<Logger, 'info' | 'warn'>
+}
+
+/**
+ * Sends metrics by OTLP over HTTP, one export at a time. Values are cumulative, so a failed export is not kept or sent
+ * again: the next one says all that it did.
+ *
+ * OpenTelemetry's own SDK no longer supports Node 20.
+ */
+export class OtlpExporter {
+  private readonly options: ExporterOptions
+  private readonly resource: Labels
+  private readonly startMs: number
+  private timer: Timer | undefined
+  private current: { readonly done: Promise<void>; readonly cancel: AbortController } | undefined
+  private closed: Promise<void> | undefined
+  private isFailing = false
+
+  constructor(options: ExporterOptions) {
+    this.options = options
+    this.resource = { 'service.instance.id': randomUUID(), 'host.name': hostname(), ...options.resource }
+    this.startMs = options.clock.now()
+    this.schedule()
+  }
+
+  /** Sends the final values. Never rejects. */
+  close(): Promise<void> {
+    this.closed ??= this.finish()
+    return this.closed
+  }
+
+  private async finish(): Promise<void> {
+    this.timer?.cancel()
+    this.current?.cancel.abort()
+    await this.current?.done
+    await this.export(LAST_TIMEOUT_MS, new AbortController().signal)
+  }
+
+  private schedule(): void {
+    this.timer = this.options.clock.setTimer(INTERVAL_MS, () => {
+      const cancel = new AbortController()
+      const done = this.export(TIMEOUT_MS, cancel.signal).then(() => {
+        if (!this.closed) this.schedule()
+      })
+      this.current = { done, cancel }
+    })
+  }
+
+  /** Never rejects. An outage is logged once. */
+  private async export(timeoutMs: number, cancelled: AbortSignal): Promise<void> {
+    const { endpoint, collect, clock, logger } = this.options
+    try {
+      const metrics = await collect()
+      const period = { startMs: this.startMs, endMs: clock.now() }
+      await this.post(await new TimeSlice().run(encodeOtlp(this.resource, metrics, period)), timeoutMs, cancelled)
+      if (this.isFailing) logger.info(`Metrics are reaching ${endpoint.url.origin} again`)
+      this.isFailing = false
+    } catch (error) {
+      if (cancelled.aborted || this.isFailing) return
+      this.isFailing = true
+      logger.warn(`Cannot send metrics to ${endpoint.url.origin}: ${messageOf(error) || codeOf(error)}`)
+    }
+  }
+
+  private async post(body: string, timeoutMs: number, signal: AbortSignal): Promise<void> {
+    const { url, authorization } = this.options.endpoint
+    const { request } = url.protocol === 'https:' ? await import('node:https') : await import('node:http')
+    const headers = { 'content-type': 'application/json', ...(authorization && { authorization }) }
+    const outgoing = request(url, { method: 'POST', headers, agent: false, signal })
+    const timer = this.options.clock.setTimer(timeoutMs, () =>
+      outgoing.destroy(new Error(`no answer within ${timeoutMs} ms`)),
+    )
+    // Errors before the answer reject the wait below. After it, the status has said all that matters.
+    outgoing.on('error', () => outgoing.destroy())
+    try {
+      const [{ statusCode = 0 }] = (await once(outgoing.end(body), 'response')) as [IncomingMessage]
+      if (statusCode < 200 || statusCode > 299) throw new Error(`it answered with status ${statusCode}`)
+    } finally {
+      timer.cancel()
+      outgoing.destroy()
+    }
+  }
+}
