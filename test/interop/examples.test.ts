@@ -17,7 +17,9 @@ beforeAll(async () => {
   const manifests = EXAMPLES.map((name) => JSON.parse(readFileSync(`examples/testing/${name}/package.json`, 'utf8')))
   const { odradek: _, ...wanted } = Object.assign({}, ...manifests.map((manifest) => manifest.devDependencies))
   const packages = Object.entries(wanted).map(([name, range]) => `${name}@${range}`)
-  const install = async () => projectWith(root, await packTarball(root), '@types/node@20', ...packages)
+  // Without scripts, since one of Jest's dependencies would take the missing compiler for an error.
+  const install = async () =>
+    projectWith(root, await packTarball(root), '--ignore-scripts', '@types/node@20', ...packages)
   ;[python] = await Promise.all([installPython('pytest'), install()])
   cpSync('examples/testing', root, { recursive: true })
   cpSync('test/fixtures/under-jest', join(root, 'under-jest'), { recursive: true })

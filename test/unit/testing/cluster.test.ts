@@ -42,7 +42,8 @@ test('a producer and a group carry on through moves and a stopped node', async (
   const retry = { initialRetryTime: 10, maxRetryTime: 50, retries: 200 }
   const kafka = kafkajsClients(broker.brokers, { retry })
   const producer = await kafka.producer({ idempotent: true, retry })
-  const member = await kafka.consume('g', 't', { retry, heartbeatInterval: 50 })
+  // kafkajs itself sleeps for maxWaitTimeInMs, 5 s by default, when a node has lost its partitions.
+  const member = await kafka.consume('g', 't', { retry, heartbeatInterval: 50, maxWaitTimeInMs: 50 })
   const upsets = [
     () => broker.moveLeader('t', 0),
     () => broker.moveCoordinator('g'),
