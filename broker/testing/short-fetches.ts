@@ -1,5 +1,5 @@
 import type { Interceptor } from '../apis/dispatcher.js'
-import type { Client } from '../network/connection.js'
+import type { Client } from '../network/client.js'
 import type { FetchRequest } from '../protocol/generated/fetch.js'
 
 /** The cap on a fetch's wait in tests. */
