@@ -6,6 +6,20 @@ import { Snapshot } from './state/snapshot.js'
 /** What a standby needs in order to describe the cluster, and to know who may ask and serve its schemas. */
 const FOLLOWED = /^(cluster|topic|broker-config|group-config|user|acl|registry-\w+)\//
 
+/** How a standby reaches the owner, and hears what came of it. */
+export interface Relay {
+  askForTopic(name: string): void
+  /** The newest state, which is the owner's if this broker has taken over. */
+  latest(): Services | undefined
+  /** Calls `listener` once, when that may have changed. Returns how to stop listening. */
+  whenChanged(listener: () => void): () => void
+}
+
+export interface View extends Services {
+  /** Only on a standby. */
+  readonly relay?: Relay
+}
+
 export function isFollowed(key: string): boolean {
   return FOLLOWED.test(key)
 }
@@ -15,7 +29,8 @@ export async function buildStandbyView(
   environment: Environment,
   store: Store,
   metadata: Map<string, Uint8Array>,
-): Promise<Services | undefined> {
+  relay: Relay,
+): Promise<View | undefined> {
   if (!metadata.has('cluster/identity')) return undefined
   const view = await buildServices(
     environment,
@@ -23,5 +38,5 @@ export async function buildStandbyView(
     new Snapshot({ metadata, logs: new Map() }),
   )
   view.close()
-  return view
+  return { ...view, relay }
 }

@@ -3,9 +3,10 @@ import { messageOf } from '../base/errors.js'
 import { StorageError } from '../storage/storage-error.js'
 import type { Contents, Sharing, Store } from '../storage/store.js'
 import type { Peers } from './cluster/form-cluster.js'
+import { WantedTopics } from './cluster/wanted-topics.js'
 import { rateLimited } from './logging/rate-limit.js'
 import { buildServices, type Environment, type Services } from './services.js'
-import { buildStandbyView, isFollowed } from './standby-view.js'
+import { buildStandbyView, isFollowed, type Relay, type View } from './standby-view.js'
 import { AppendBackoff } from './state/append-backoff.js'
 import { asStorageError, Journal } from './state/journal.js'
 import { Snapshot } from './state/snapshot.js'
@@ -31,7 +32,7 @@ export interface SupervisorOptions {
  */
 export class Supervisor {
   /** Without `services`: the last state known, which is closed but can still say what the cluster looks like. */
-  view: Services | undefined
+  view: View | undefined
   isStandby = false
   private readonly environment: Environment
   private readonly store: Store
@@ -40,6 +41,7 @@ export class Supervisor {
   private readonly backoff = new AppendBackoff(realClock)
   private readonly waiters = new Set<() => void>()
   private current: Services | undefined
+  private wantedTopics: WantedTopics | undefined
   private failure = new StorageError('unavailable', 'The store is not open.')
   private opening: Promise<void> | undefined
   private openedAtMs = 0
@@ -166,6 +168,7 @@ export class Supervisor {
     if (this.stopped) services.close()
     if (!this.starting) this.openedAtMs = realClock.now()
     this.current = services
+    this.wantedTopics = this.options.peers && new WantedTopics(services)
     this.view = undefined
     this.isStandby = false
     this.starting?.resolve(services)
@@ -183,12 +186,24 @@ export class Supervisor {
       follows: isFollowed,
       onMembers: (members) => peers.update(members),
       onStandby: (metadata) => void this.standBy(metadata),
+      onNotes: async (notes) => this.services && this.wantedTopics?.create(notes),
+    }
+  }
+
+  private relay(): Relay {
+    return {
+      askForTopic: (name) => this.store.tellOwner?.(name),
+      latest: () => this.services ?? this.view,
+      whenChanged: (listener) => {
+        this.waiters.add(listener)
+        return () => void this.waiters.delete(listener)
+      },
     }
   }
 
   private async standBy(metadata: Map<string, Uint8Array>): Promise<void> {
     try {
-      const view = await buildStandbyView(this.environment, this.store, metadata)
+      const view = await buildStandbyView(this.environment, this.store, metadata, this.relay())
       if (!view || this.current) return
       if (!this.isStandby) this.environment.logger.info('Standing by, since another broker owns the store')
       this.view = view
@@ -215,6 +230,8 @@ export class Supervisor {
     this.starting?.reject(error)
     if (this.starting || this.stopped) return
     this.failure = asStorageError(error)
+    // Some clients look for a new leader only when told that this broker is not it.
+    if (this.view && this.options.peers?.loseTouch()) this.isStandby = true
     this.logFailure(`The store cannot be opened: ${this.failure.message}`)
     this.openedAtMs = realClock.now()
     this.scheduleReopening()

@@ -87,6 +87,13 @@ export interface Members {
   readonly cards: readonly string[]
 }
 
+/** Text that a standby has passed to the owner. */
+export interface Note {
+  readonly text: string
+  /** It was written no longer ago than this, and after the owner got the store. */
+  readonly ageMs: number
+}
+
 /** How a process takes part in a store that several may share. A store that cannot be shared ignores it. */
 export interface Sharing {
   /**
@@ -102,6 +109,8 @@ export interface Sharing {
   onStandby(metadata: Map<string, Uint8Array>): void
   /** As owner and as standby: before the first `onStandby` or the end of `open`, and then at each change. */
   onMembers(members: Members): void
+  /** As owner. A note may come many times. What is committed before this resolves is shown to standbys at once. */
+  onNotes?(notes: readonly Note[]): Promise<void>
 }
 
 export interface OpenOptions {
@@ -148,6 +157,9 @@ export interface Store {
    * It is asked before each request, since a process that was frozen may meet a request before any of its timers.
    */
   isOwner?(): boolean
+
+  /** Only on a store that can be shared: a standby's short note for the owner. Few are kept, and any may be lost. */
+  tellOwner?(text: string): void
 
   /** Lets commits in flight settle, then gives up ownership and every handle and timer. Safe to call twice. */
   close(): Promise<void>

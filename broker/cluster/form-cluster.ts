@@ -10,6 +10,8 @@ import type { Placement, Route } from './placement.js'
 export interface Peers {
   readonly card: string
   update(members: Members): void
+  /** The store cannot be reached, so its owner is unknown until the next `update`. True if another may have it. */
+  loseTouch(): boolean
 }
 
 /** The nodes of this process, or, on a store that can be shared, the brokers that share it. */
@@ -38,5 +40,5 @@ export async function formCluster(
     if (!placement.hasTwin) return
     logger.warn('Another broker on this store has the same node id. Give each its own address, or its own node.id.')
   }
-  return { placement, peers: { card: placement.card, update } }
+  return { placement, peers: { card: placement.card, update, loseTouch: () => placement.loseTouch() } }
 }

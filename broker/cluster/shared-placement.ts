@@ -57,6 +57,17 @@ export class SharedPlacement implements Placement {
     this.leader = { nodeId, epoch: Math.max(0, epoch - 1), excusesZero: true }
   }
 
+  /**
+   * A former owner that went on naming itself would keep its clients from a successor, and so would naming nobody:
+   * kafkajs then asks here again. So it names a standby, which has taken over or knows who has.
+   */
+  loseTouch(): boolean {
+    const [heir] = this.peers
+    if (!heir) return false
+    if (this.leader.nodeId === this.nodeId) this.leader = { ...this.leader, nodeId: heir.nodeId }
+    return true
+  }
+
   nodeIds(): number[] {
     return [...new Set([this.nodeId, ...this.peers.map(({ nodeId }) => nodeId)])]
   }

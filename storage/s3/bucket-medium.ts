@@ -213,6 +213,12 @@ export class BucketMedium implements Medium {
       const standbys = await roster.look()
       lease.note({ standbys })
       if (lease.isHeld) this.feed?.show({ ...lease.root, standbys })
+      const notes = roster.notes(this.epoch)
+      if (notes.length === 0) return
+      const sequence = this.syncedSequence
+      await this.feed?.deliver(notes)
+      // A standby follows only as far as `root` vouches for, and its client is waiting.
+      if (this.syncedSequence > sequence) await lease.renew()
     })
   }
 

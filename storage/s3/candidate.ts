@@ -5,12 +5,13 @@ import { Requests } from '../../base/s3/requests.js'
 import { sharedAbort } from '../../base/s3/timing.js'
 import { StorageError } from '../storage-error.js'
 import type { Sharing } from '../store.js'
+import { cardKey, OwnCard } from './card.js'
 import { Chore } from './chore.js'
 import { Follower } from './follower.js'
 import { ROOT_KEY } from './layout.js'
 import { Lease } from './lease.js'
 import { type Root, readRoot, type StoredRoot } from './root.js'
-import { cardKey, type MembersFeed, writeCard } from './roster.js'
+import type { MembersFeed } from './roster.js'
 import { damagedObject } from './s3-errors.js'
 import type { Participant } from './settings.js'
 
@@ -30,6 +31,9 @@ export class Candidate {
   /** It has told its caller that it is a standby, and from then on outlasts any outage. */
   isStandingBy = false
   private readonly follower: Follower | undefined
+  private readonly card: OwnCard | undefined
+  private readonly pollMs: number
+  private lastRoot: Root | undefined
   private cardChore: Chore | undefined
   private following: Promise<void> | undefined
   /** The version of `root` last seen, and when it was first seen. */
@@ -40,12 +44,13 @@ export class Candidate {
   constructor(private readonly parts: Candidacy) {
     const { requests, sharing, self } = parts
     this.follower = sharing && new Follower(requests, sharing, self.settings.lookAheadSlots)
+    this.card = sharing && new OwnCard(requests, self, sharing.card)
+    this.pollMs = Math.min(self.settings.renewMs / 3, LONGEST_POLL_MS)
   }
 
   /** `first` is what the store's very first look found, if this is that `open`. */
   async acquire(first?: { readonly seen: StoredRoot | undefined }): Promise<Lease> {
     const { requests, self, sharing } = this.parts
-    const pollMs = Math.min(self.settings.renewMs / 3, LONGEST_POLL_MS)
     this.isWaiting = true
     try {
       for (let known = first; ; known = undefined) {
@@ -60,7 +65,7 @@ export class Candidate {
           if (!this.isStandingBy || !(error instanceof BucketError)) throw error
           this.warn(error)
         }
-        await self.timing.sleep(pollMs, requests.signal)
+        await self.timing.sleep(this.pollMs, requests.signal)
       }
     } finally {
       this.isWaiting = false
@@ -77,6 +82,10 @@ export class Candidate {
     } catch (error) {
       logger.debug('The card of this standby is left for the owner to delete', { error: messageOf(error) })
     }
+  }
+
+  tellOwner(text: string): void {
+    if (this.lastRoot) this.card?.addNote(text, this.lastRoot)
   }
 
   warn(failure: unknown): void {
@@ -111,14 +120,15 @@ export class Candidate {
 
   /** Following runs beside the watch on `root`, so that a long download never delays a takeover. */
   private standBy(root: Root): void {
-    const { requests, self, sharing, logger, feed } = this.parts
-    const { follower } = this
-    if (!sharing || !follower) return
+    const { self, logger, feed } = this.parts
+    const { follower, card } = this
+    if (!card || !follower) return
+    this.lastRoot = root
     feed?.show(root)
     this.isStandingBy = true
     if (!this.cardChore) {
-      const announce = (): Promise<void> => writeCard(requests, self, sharing.card)
-      this.cardChore = new Chore(self.timing.clock, logger, 'Announcing this standby', self.settings.leaseMs, announce)
+      const announce = (): Promise<void> => card.writeIfDue()
+      this.cardChore = new Chore(self.timing.clock, logger, 'Announcing this standby', this.pollMs, announce)
       void this.cardChore.start()
     }
     this.following ??= this.follow(follower, root).finally(() => {

@@ -21,6 +21,10 @@ function instant({ timing }: Participant): Instant {
   return { monotonicMs: timing.monotonicMs(), wallMs: timing.clock.now() }
 }
 
+function stamp(self: Participant, sentAt: Instant): Pick<Root, 'nonce' | 'writtenAtMs'> {
+  return { nonce: self.nonce(), writtenAtMs: Math.floor(sentAt.monotonicMs) }
+}
+
 /**
  * Ownership of one epoch, kept by rewriting `root`. It only decides who serves and when: seals keep the data safe
  * whatever the clocks do. Once it has ended it never comes back.
@@ -50,8 +54,8 @@ export class Lease {
     }
     const owner = { id: self.id, card: card ?? null, leaseMs: self.settings.leaseMs }
     const standbys = before.standbys.filter((other) => other !== card)
-    const root = { ...before, nonce: self.nonce(), epoch: before.epoch + 1, owner, standbys }
     const sentAt = instant(self)
+    const root = { ...before, ...stamp(self, sentAt), epoch: before.epoch + 1, owner, standbys }
     const stored = await writeRoot(requests, root, seen?.etag)
     return stored && new Lease(requests.bucket, self, stored, sentAt)
   }
@@ -125,7 +129,7 @@ export class Lease {
     const written = this.lastWrite.then(async () => {
       if (this.remainingMs() <= 0) throw this.lapse
       const sentAt = instant(this.self)
-      const root = { ...this.root, ...this.noted, ...fields, nonce: this.self.nonce() }
+      const root = { ...this.root, ...this.noted, ...fields, ...stamp(this.self, sentAt) }
       const stored = await writeRoot(this.requests, root, this.stored.etag)
       if (!stored) throw new Displaced(this.bucket.name)
       if (this.remainingMs() <= 0) throw this.lapse

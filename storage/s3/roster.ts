@@ -1,31 +1,20 @@
 import type { Requests } from '../../base/s3/requests.js'
-import type { Members, Sharing } from '../store.js'
+import type { Members, Note, Sharing } from '../store.js'
+import { cardKey, readCard, type StoredCard } from './card.js'
 import { CARD_PREFIX } from './layout.js'
 import type { Root } from './root.js'
 import type { Participant } from './settings.js'
 
 const MAX_STANDBYS = 32
-const MAX_CARD_BYTES = 4096
 /** A standby rewrites its card once a lease. */
 const LEASES_UNTIL_STALE = 3
 
-interface Sighting {
-  readonly card: string
-  readonly staleAfterMs: number
-  etag: string
-  changedAtMs: number
+interface Sighting extends StoredCard {
+  readonly etag: string
+  readonly changedAtMs: number
 }
 
-export function cardKey(self: Participant): string {
-  return CARD_PREFIX + self.id
-}
-
-export async function writeCard(requests: Requests, self: Participant, card: string): Promise<void> {
-  const body = { odradek: 1, card, leaseMs: self.settings.leaseMs, nonce: self.nonce() }
-  await requests.put(cardKey(self), Buffer.from(JSON.stringify(body)), 'anything')
-}
-
-/** Tells `sharing` who the members are, when that changes. */
+/** Tells `sharing` who the members are, when that changes, and what the standbys have noted. */
 export class MembersFeed {
   private last: string | undefined
 
@@ -39,6 +28,10 @@ export class MembersFeed {
     if (text === this.last) return
     this.last = text
     this.sharing.onMembers(members)
+  }
+
+  async deliver(notes: readonly Note[]): Promise<void> {
+    await this.sharing.onNotes?.(notes)
   }
 }
 
@@ -59,9 +52,8 @@ export class Roster {
     const live = new Map<string, Sighting>()
     const stale: string[] = []
     const check = async (key: string, etag: string): Promise<void> => {
-      const sighting = key === cardKey(this.self) ? undefined : (this.sightings.get(key) ?? (await this.read(key)))
-      if (sighting && sighting.etag !== etag) Object.assign(sighting, { etag, changedAtMs: nowMs })
-      if (sighting && nowMs - sighting.changedAtMs < sighting.staleAfterMs) live.set(key, sighting)
+      const sighting = key === cardKey(this.self) ? undefined : await this.sight(key, etag, nowMs)
+      if (sighting && nowMs - sighting.changedAtMs < LEASES_UNTIL_STALE * sighting.leaseMs) live.set(key, sighting)
       else stale.push(key)
     }
     await Promise.all(listed.map(({ key, etag }) => check(key, etag)))
@@ -70,15 +62,18 @@ export class Roster {
     return [...new Set([...live.values()].map(({ card }) => card))].sort()
   }
 
-  private async read(key: string): Promise<Sighting | undefined> {
-    const found = await this.requests.get(key, { position: 0, length: MAX_CARD_BYTES })
-    try {
-      const { card, leaseMs } = JSON.parse(String(found?.bytes))
-      if (typeof card !== 'string' || typeof leaseMs !== 'number') return undefined
-      return { card, staleAfterMs: LEASES_UNTIL_STALE * leaseMs, etag: '', changedAtMs: 0 }
-    } catch {
-      // Gone since the listing, or not a card. Either way nobody is behind it.
-      return undefined
-    }
+  /** Those at the last look that were meant for the owner of `epoch`. */
+  notes(epoch: number): Note[] {
+    const nowMs = this.self.timing.monotonicMs()
+    return [...this.sightings.values()]
+      .flatMap(({ notes }) => notes.filter((note) => note.epoch === epoch))
+      .map(({ text, afterMs }) => ({ text, ageMs: nowMs - afterMs }))
+  }
+
+  private async sight(key: string, etag: string, nowMs: number): Promise<Sighting | undefined> {
+    const known = this.sightings.get(key)
+    if (known?.etag === etag) return known
+    const stored = await readCard(this.requests, key)
+    return stored && { ...stored, etag, changedAtMs: nowMs }
   }
 }

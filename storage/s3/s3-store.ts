@@ -41,6 +41,7 @@ export function createS3Store(bucket: Bucket, options: S3StoreOptions = {}): Sto
 /** Decides when this process owns the bucket, and runs the log engine on it for as long as it does. */
 class S3Store implements Store {
   private term: Term | undefined
+  private candidate: Candidate | undefined
   private isProbed = false
   private hasOwned = false
   /** Opens and closes take turns. */
@@ -91,6 +92,10 @@ class S3Store implements Store {
     return this.term?.lease.isHeld ?? false
   }
 
+  tellOwner(text: string): void {
+    this.candidate?.tellOwner(text)
+  }
+
   close(): Promise<void> {
     this.closesPending++
     for (const cancel of this.openings) cancel()
@@ -132,6 +137,7 @@ class S3Store implements Store {
     this.isProbed = true
     const feed = sharing && new MembersFeed(sharing)
     const candidate = new Candidate({ requests, self, logger, sharing, feed })
+    this.candidate = candidate
     try {
       for (; ; first = undefined) {
         const lease = await candidate.acquire(first)
@@ -147,6 +153,7 @@ class S3Store implements Store {
         }
       }
     } finally {
+      this.candidate = undefined
       await candidate.retire(this.term !== undefined)
     }
   }

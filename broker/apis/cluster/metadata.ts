@@ -79,7 +79,11 @@ function findOrCreate(name: string, { topics, config, journal }: Services, allow
   assertTopicName(name)
   // Once a request has created its share, the other topics are unknown, so the client asks for them again.
   if (allowance.partitions <= 0 || !config.boolean('auto.create.topics.enable')) return topics.require(name)
-  if (!journal.isOpen) throw new KafkaError(ErrorCode.LEADER_NOT_AVAILABLE)
+  if (!journal.isOpen) {
+    // A topic that can never be created is refused for that reason, not waited for.
+    topics.plan({ name })
+    throw new KafkaError(ErrorCode.LEADER_NOT_AVAILABLE)
+  }
   const topic = topics.create({ name })
   allowance.partitions -= topic.partitions.length
   return topic
