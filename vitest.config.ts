@@ -18,7 +18,7 @@ export default defineConfig({
         test: {
           name: 'source',
           env,
-          include: ['test/{unit,contract,simulation,clients,differential}/**/*.test.ts'],
+          include: ['test/{unit,contract,simulation,clients,differential,fuzz}/**/*.test.ts'],
           ...timeouts,
         },
       },
