@@ -9,6 +9,7 @@ import { defineGroup } from './flags/group.js'
 import { defineRepair } from './flags/repair.js'
 import { defineSchema } from './flags/schema.js'
 import { defineTopic } from './flags/topic.js'
+import { defineUser } from './flags/user.js'
 import { examples } from './flags/values.js'
 import { guardOutput, note, OutputClosed } from './output.js'
 
@@ -33,13 +34,18 @@ export async function run(args: readonly string[]): Promise<number> {
   }
 }
 
+/** Commander quotes all of a misspelt `--pasword=secret`, and of `-psecret`. */
+function withoutValue(message: string): string {
+  return message.replace(/(unknown option '(?:--[^=']*(?==)|-[^-])).*'/s, "$1'")
+}
+
 function defineProgram(): Command {
   const program = new Command('odradek')
     .description('A lightweight Kafka-compatible broker that validates records against schemas.')
     .version(manifest.version)
     .enablePositionalOptions()
     .exitOverride()
-    .configureOutput({ outputError: (text) => note(...text.trimEnd().split('\n')) })
+    .configureOutput({ outputError: (text) => note(...withoutValue(text).trimEnd().split('\n')) })
     .showHelpAfterError('Add --help for usage.')
     .addHelpText(
       'after',
@@ -54,6 +60,7 @@ function defineProgram(): Command {
   defineExec(program)
   defineTopic(program)
   defineGroup(program)
+  defineUser(program)
   defineCat(program)
   defineGenerator(program)
   defineSchema(program)

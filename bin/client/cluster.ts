@@ -12,6 +12,7 @@ import type { Input } from '../../broker/protocol/message-definition.js'
 import { CommandError } from '../failure.js'
 import { type Call, Connection, type ConnectionTimeouts } from './connection.js'
 import { accepted, ConnectionError, isRetriable } from './errors.js'
+import type { Security } from './security.js'
 
 export interface Timeouts extends ConnectionTimeouts {
   /** No attempt at an operation starts later than this after the first. */
@@ -49,6 +50,7 @@ export class Cluster {
   constructor(
     private readonly bootstrap: readonly Address[],
     timeouts: Partial<Timeouts> = {},
+    private readonly security: Security = {},
   ) {
     this.timeouts = { ...TIMEOUTS, ...timeouts }
   }
@@ -60,7 +62,7 @@ export class Cluster {
 
   /** The same cluster over other connections, which are closed separately. */
   fork(): Cluster {
-    return new Cluster([...(this.contact ? [this.contact] : []), ...this.bootstrap], this.timeouts)
+    return new Cluster([...(this.contact ? [this.contact] : []), ...this.bootstrap], this.timeouts, this.security)
   }
 
   close(): void {
@@ -174,7 +176,8 @@ export class Cluster {
   private connectionTo(address: Address): Connection {
     if (this.isClosed) throw new CommandError('The command is stopping.')
     const key = formatAddress(address)
-    if (!this.connections.get(key)?.isOpen) this.connections.set(key, new Connection(address, this.timeouts))
+    if (!this.connections.get(key)?.isOpen)
+      this.connections.set(key, new Connection(address, this.timeouts, this.security))
     return this.connections.get(key)!
   }
 }

@@ -1,6 +1,6 @@
-import { createConnection, type Socket } from 'node:net'
+import type { Socket } from 'node:net'
 import { realClock, type Timer } from '../../base/clock.js'
-import { codeOf, messageOf } from '../../base/errors.js'
+import { messageOf } from '../../base/errors.js'
 import { FrameQueue } from '../../broker/network/frame-queue.js'
 import { type Address, formatAddress } from '../../broker/network/listener-url.js'
 import { readResponse, requestFrame } from '../../broker/protocol/frames.js'
@@ -9,15 +9,14 @@ import type { Api, Input, Versions } from '../../broker/protocol/message-definit
 import { Reader } from '../../broker/protocol/reader.js'
 import { CommandError } from '../failure.js'
 import { accepted, ConnectionError } from './errors.js'
+import type { Channel } from './sasl.js'
+import type { Login, Security } from './security.js'
+import { certificateFault, describeLoss, openSocket, type Progress } from './socket.js'
 
 const CLIENT_ID = 'odradek'
 const MAX_REPLY_BYTES = 256 * 1024 * 1024
-
-const REASONS: Readonly<Record<string, string>> = {
-  ECONNREFUSED: 'the connection was refused. Is a broker running there?',
-  ECONNRESET: 'the connection was reset.',
-  ENOTFOUND: 'the host name is not known.',
-}
+/** A session is renewed by the first request after this share of its life. */
+const RENEWAL_SHARE = 0.8
 
 /** An API, and the versions of it that the caller's requests are right for. */
 export interface Call<Request, Response> {
@@ -44,6 +43,9 @@ export class Connection {
   })
   private readonly waiting: { waitMs: number; resolve(frame: Buffer): void; reject(error: Error): void }[] = []
   private offered: Promise<Map<number, Versions>> | undefined
+  private progress: Progress = 'none'
+  private loggingIn: Promise<void> | undefined
+  private logInAtMs = 0
   private nextCorrelationId = 0
   private silence: Timer | undefined
   private failure: Error | undefined
@@ -51,12 +53,16 @@ export class Connection {
   constructor(
     address: Address,
     private readonly timeouts: ConnectionTimeouts,
+    private readonly security: Security = {},
   ) {
     this.name = formatAddress(address)
-    this.socket = createConnection({ ...address, noDelay: true, autoSelectFamily: true })
+    this.socket = openSocket(address, security.tls)
+      .on('secureConnect', () => {
+        this.progress = 'secured'
+      })
       .on('data', (chunk) => this.receive(chunk))
-      .on('error', (error) => this.fail(REASONS[codeOf(error) ?? ''] ?? (error.message || `${codeOf(error)}.`)))
-      .on('close', () => this.fail('it closed the connection.'))
+      .on('error', (error) => this.lose(error))
+      .on('close', () => this.lose(undefined))
   }
 
   get isOpen(): boolean {
@@ -64,12 +70,18 @@ export class Connection {
   }
 
   async send<Request, Response>(call: Call<Request, Response>, body: Input<Request>): Promise<Response> {
-    return this.exchange(call.api, await this.versionFor(call), body, call.waitMs)
+    const version = await this.versionFor(call)
+    if (this.startLoginIfDue()) await this.loggingIn
+    const reply = await this.exchange(call.api, version, body, call.waitMs)
+    this.progress = 'served'
+    return reply
   }
 
   /** For a request that gets no reply. Resolves once the broker has read it, so that none pile up or are cut off. */
   async post<Request>(call: Call<Request, unknown>, body: Input<Request>): Promise<void> {
-    this.write(call.api, await this.versionFor(call), body)
+    const version = await this.versionFor(call)
+    if (this.startLoginIfDue()) await this.loggingIn
+    this.write(call.api, version, body)
     await this.exchange(ApiVersions, 0, {})
   }
 
@@ -81,11 +93,32 @@ export class Connection {
     this.fail('the command is stopping.')
   }
 
+  /** Whether a login is under way. No other request may come between its steps. */
+  private startLoginIfDue(): boolean {
+    const { login } = this.security
+    if (login && realClock.now() >= this.logInAtMs) this.loggingIn ??= this.logIn(login)
+    return this.loggingIn !== undefined
+  }
+
+  private async logIn(login: Login): Promise<void> {
+    const { logIn } = await import('./sasl.js')
+    const startedAtMs = realClock.now()
+    const channel: Channel = {
+      name: this.name,
+      serves: (call) => this.serves(call),
+      send: async (call, body) => this.exchange(call.api, await this.versionFor(call), body),
+    }
+    const lifetimeMs = await logIn(channel, login).catch((error) => Promise.reject(this.end(error)))
+    this.logInAtMs = lifetimeMs > 0 ? startedAtMs + lifetimeMs * RENEWAL_SHARE : Number.POSITIVE_INFINITY
+    this.loggingIn = undefined
+  }
+
   private async negotiate(): Promise<Map<number, Versions>> {
     const { connectMs } = this.timeouts
     const deadline = realClock.setTimer(connectMs, () => this.fail(`no answer within ${connectMs / 1000} s.`))
     try {
       const { apiKeys } = accepted(await this.exchange(ApiVersions, 0, {}), `learn the versions of ${this.name}`)
+      this.progress = 'greeted'
       return new Map(apiKeys.map(({ apiKey, minVersion, maxVersion }) => [apiKey, [minVersion, maxVersion]]))
     } finally {
       deadline.cancel()
@@ -156,8 +189,18 @@ export class Connection {
     this.silence = realClock.setTimer(silenceMs, () => this.fail(`no answer within ${silenceMs / 1000} s.`))
   }
 
+  private lose(error: Error | undefined): void {
+    const fault = error && certificateFault(this.socket, error)
+    if (fault) this.end(new CommandError(`Cannot connect to the broker at ${this.name}: ${fault}`))
+    else this.fail(describeLoss(error, this.progress, this.security))
+  }
+
   private fail(reason: string): Error {
-    this.failure ??= new ConnectionError(`Cannot reach the broker at ${this.name}: ${reason}`)
+    return this.end(new ConnectionError(`Cannot reach the broker at ${this.name}: ${reason}`))
+  }
+
+  private end(failure: Error): Error {
+    this.failure ??= failure
     this.silence?.cancel()
     this.socket.destroy()
     for (const waiter of this.waiting.splice(0)) waiter.reject(this.failure)

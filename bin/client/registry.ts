@@ -4,6 +4,7 @@ import { codeOf, messageOf, UsageError } from '../../base/errors.js'
 import { isJsonObject } from '../../base/exact-json.js'
 import type { SchemaFormat } from '../../schema/catalog-types.js'
 import { CommandError } from '../failure.js'
+import type { Certificates, Login } from './security.js'
 
 const TIMEOUT_MS = 10_000
 const MAX_REPLY_BYTES = 16 * 1024 * 1024
@@ -25,6 +26,9 @@ export interface RegistryOptions {
   /** These take the place of any credentials in the URL. */
   readonly username?: string | undefined
   readonly password?: string | undefined
+  /** Asked for only if the registry demands credentials, and has none of its own. */
+  readonly login?: () => Login | undefined
+  readonly certificates?: Certificates | undefined
   readonly timeoutMs?: number
 }
 
@@ -50,8 +54,12 @@ export class RegistryClient {
     accept: 'application/vnd.schemaregistry.v1+json, application/json',
   }
   private readonly timeoutMs: number
+  private login: Login | undefined
 
-  constructor(location: string, options: RegistryOptions = {}) {
+  constructor(
+    location: string,
+    private readonly options: RegistryOptions = {},
+  ) {
     const url = isRegistryUrl(location) && URL.canParse(location) ? new URL(location) : undefined
     // With a / ? or # in a password, a parser may take the user for the host and the rest for a path.
     if (!url || url.pathname.includes('@') || url.search || url.hash) {
@@ -115,9 +123,15 @@ export class RegistryClient {
 
   /** Undefined if the registry says that it has no such thing. */
   private async get(path: string): Promise<unknown> {
+    if (this.login) this.headers.authorization = authorizationOf(this.login)
+    const wasAnonymous = !this.headers.authorization
     const { status, text } = await this.exchange(path).catch((error) => {
       throw this.failure(REASONS[codeOf(error) ?? ''] ?? (messageOf(error) || `${codeOf(error)}.`))
     })
+    if (status === 401 && wasAnonymous) {
+      this.login = this.options.login?.()
+      if (this.login) return this.get(path)
+    }
     if (status === 401 || status === 403) {
       const reason = this.headers.authorization ? 'it refuses the credentials' : 'it needs a user name and password'
       throw this.failure(`${reason} (HTTP ${status}).`)
@@ -136,8 +150,11 @@ export class RegistryClient {
 
   private async exchange(path: string): Promise<{ status: number; text: string }> {
     const send = this.name.startsWith('https:') ? (await import('node:https')).request : httpRequest
+    const { ca, cert, key } = this.options.certificates ?? {}
+    // A registry often has a public certificate where the brokers have a private one.
+    const trusted = ca && [ca, ...(await import('node:tls')).rootCertificates]
     return new Promise((resolve, reject) => {
-      const request = send(this.name + path, { headers: this.headers }, (response) => {
+      const request = send(this.name + path, { headers: this.headers, ca: trusted, cert, key }, (response) => {
         const chunks: Buffer[] = []
         let bytes = 0
         response.on('error', reject).on('data', (chunk: Buffer) => {
@@ -158,6 +175,11 @@ export class RegistryClient {
   private failure(reason: string): CommandError {
     return new CommandError(`Cannot read the schema registry at ${this.name}: ${reason}`)
   }
+}
+
+function authorizationOf(login: Login): string {
+  if (login.mechanism === 'OAUTHBEARER') return `Bearer ${login.token()}`
+  return `Basic ${Buffer.from(`${login.username}:${login.password}`).toString('base64')}`
 }
 
 function versionPath(subject: string, version: number | 'latest'): string {

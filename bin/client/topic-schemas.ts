@@ -7,6 +7,8 @@ import {
 } from '../../broker/config/schema-entries.js'
 import type { Framing, InlineSchemas, Side, TopicSchemas } from '../../schema/catalog-types.js'
 import type { RegisteredVersion, TopicVersions } from '../../schema/registered.js'
+import type { ClientFlags } from '../flags/client.js'
+import { registryAccess } from '../settings/client.js'
 import { blame, locationOf, type Setting, type Settings } from '../settings/settings.js'
 import { readableConfigs } from './admin.js'
 import type { Cluster } from './cluster.js'
@@ -27,6 +29,7 @@ export interface SchemaSearch {
 export interface SchemaLocation {
   readonly setting: Setting
   readonly settings: Settings
+  readonly flags: ClientFlags
 }
 
 export interface ResolvedSchemas {
@@ -39,9 +42,12 @@ export interface ResolvedSchemas {
   readonly registry?: RegistryClient | undefined
 }
 
-export function schemaLocation(flags: { readonly schemas?: string }, settings: Settings): SchemaLocation | undefined {
+export function schemaLocation(
+  flags: ClientFlags & { readonly schemas?: string },
+  settings: Settings,
+): SchemaLocation | undefined {
   const setting = settings.get('--schemas', flags.schemas, 'SCHEMA_REGISTRY')
-  return setting && { setting, settings }
+  return setting && { setting, settings, flags }
 }
 
 /**
@@ -57,7 +63,7 @@ export async function resolveSchemas(topic: string, search: SchemaSearch): Promi
     if (location && !isRegistryUrl(location.setting.value)) {
       return await combine(await compile(topic, locationOf(location.setting), location.settings), brokerVersions)
     }
-    const registry = location && new RegistryClient(location.setting.value)
+    const registry = location && registryAt(location)
     const versions = registry && (await subjectVersions(registry, topic, search.withHistory === true))
     // Of its own registry a broker knows more than the API tells, such as which message of a file is the value.
     if (versions && !SIDES.every((side) => isSame(versions[side]?.at(-1), brokerVersions[side]?.at(-1)))) {
@@ -91,6 +97,10 @@ export function asVersion({ id, format, text, references }: RegistrySchema): Reg
     text,
     references: Object.entries(references).map(([name, each]) => ({ name, text: each })),
   }
+}
+
+function registryAt({ setting, settings, flags }: SchemaLocation): RegistryClient {
+  return new RegistryClient(setting.value, registryAccess(setting.value, flags, settings))
 }
 
 async function subjectVersions(registry: RegistryClient, topic: string, withHistory: boolean): Promise<TopicVersions> {

@@ -11,10 +11,13 @@ import { compileVersions, documentOf } from '../../schema/registered.js'
 import { SchemaError } from '../../schema/schema-error.js'
 import { FramedSchema } from '../../schema/side-schema.js'
 import { isRegistryUrl, RegistryClient } from '../client/registry.js'
+import type { Login } from '../client/security.js'
 import { asVersion } from '../client/topic-schemas.js'
 import type { ClientFlags } from '../flags/client.js'
 import type { GeneratorFlags } from '../flags/generator.js'
 import { MAX_INT32 } from '../flags/values.js'
+import { registryAccess } from '../settings/client.js'
+import { certificatesOf, loginOf } from '../settings/credentials.js'
 import type { Settings } from '../settings/settings.js'
 import { type Entry, readYaml } from './plan-file.js'
 import type { Source } from './source.js'
@@ -29,14 +32,19 @@ export interface Plan {
 
 export async function readPlan(file: string, flags: GeneratorFlags, settings: Settings): Promise<Plan> {
   const { kafka, producers } = (await readYaml(file)).members('kafka', 'producers')
-  const { clusterEndpoint, security, schemaRegistry } = kafka.members(
+  const { clusterEndpoint, schemaRegistry, ...protection } = kafka.members(
     'clusterEndpoint',
     'security',
     'sasl',
+    'tls',
     'schemaRegistry',
   )
   const { endpoint, username, password } = schemaRegistry.members('endpoint', 'username', 'password')
   const setting = (entry: Entry): string | undefined => (entry.isPresent ? expanded(entry, settings) : undefined)
+
+  function connection(): ClientFlags {
+    return { ...secured(flags, protection, settings), broker: flags.broker ?? setting(clusterEndpoint) }
+  }
 
   function registry(subject: Entry): RegistryClient {
     const isPlanned = flags.schemas === undefined && endpoint.isPresent
@@ -47,17 +55,17 @@ export async function readPlan(file: string, flags: GeneratorFlags, settings: Se
       )
     }
     // The plan's credentials are for the plan's registry alone.
-    return new RegistryClient(url, isPlanned ? { username: setting(username), password: setting(password) } : {})
+    const own = isPlanned ? { username: setting(username), password: setting(password) } : {}
+    const { certificates } = registryAccess(url, protection.tls.isPresent ? connection() : flags, settings)
+    const login = (): Login | undefined => registryAccess(url, connection(), settings).login?.()
+    return new RegistryClient(url, { ...own, certificates, login })
   }
 
   const sources: Source[] = []
   for (const producer of producers.items()) sources.push(await sourceOf(producer, flags, registry))
   return {
     sources,
-    connection(): ClientFlags {
-      refuseSecurity(security, setting(security)?.toLowerCase() ?? 'none')
-      return { ...flags, broker: flags.broker ?? setting(clusterEndpoint) }
-    },
+    connection,
   }
 }
 
@@ -70,10 +78,37 @@ function expanded(entry: Entry, settings: Settings): string {
   return found.value
 }
 
-function refuseSecurity(entry: Entry, security: string): void {
-  if (security === 'none') return
-  const isKnown = security === 'sasl' || security === 'mtls'
-  throw entry.fault(isKnown ? `${security} is not supported. Only none is.` : 'it must be none.')
+/** The flags, with what the plan's kind of security needs in the gaps. */
+function secured(
+  flags: ClientFlags,
+  plan: Record<'security' | 'sasl' | 'tls', Entry>,
+  settings: Settings,
+): ClientFlags {
+  const { username, password, mechanism } = plan.sasl.members('username', 'password', 'mechanism')
+  const { ca, cert, key } = plan.tls.members('ca', 'cert', 'key')
+  const setting = (entry: Entry): string | undefined => (entry.isPresent ? expanded(entry, settings) : undefined)
+  const kind = setting(plan.security)?.toLowerCase() ?? 'none'
+  if (kind === 'none') return flags
+  if (kind !== 'sasl' && kind !== 'mtls') throw plan.security.fault('it must be none, sasl or mtls.')
+  const withTls = {
+    ...flags,
+    ca: flags.ca ?? setting(ca),
+    clientCert: flags.clientCert ?? setting(cert),
+    clientKey: flags.clientKey ?? setting(key),
+  }
+  if (kind === 'mtls') {
+    if (certificatesOf(withTls, settings)?.cert) return withTls
+    throw plan.security.fault('mtls needs tls.cert and tls.key, or --client-cert and --client-key.')
+  }
+  if ((flags.token ?? flags.tokenFile) !== undefined) return withTls
+  const withLogin = {
+    ...withTls,
+    username: flags.username ?? setting(username),
+    password: flags.password ?? setting(password),
+    mechanism: flags.mechanism ?? setting(mechanism),
+  }
+  if (loginOf(withLogin, settings)) return withLogin
+  throw plan.security.fault('sasl needs sasl.username and sasl.password, or --username and --password.')
 }
 
 async function sourceOf(

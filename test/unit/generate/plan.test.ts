@@ -80,8 +80,9 @@ test.each([
   ['"{int}[1|2|3]{1}"', '{int}[1|2|3]{1}', 'Put the pattern in quotes.'],
   ['numberOfMessages', 'numberOfMesages', /plan\.yaml:7: .*no such setting.*numberOfMessages/],
   ['type: int', 'type: itn', 'plan.yaml:10: raw: the type "itn" is not declared'],
-  ['security: none', 'security: sasl', 'plan.yaml:3: security: sasl is not supported'],
-  ['security: none', 'security: mtls', 'mtls is not supported'],
+  ['security: none', 'security: sasl', 'plan.yaml:3: security: sasl needs sasl.username'],
+  ['security: none', 'security: mtls', 'mtls needs tls.cert'],
+  ['security: none', 'security: ssl', 'it must be none, sasl or mtls'],
   ['localhost:9092', '$NOWHERE', 'plan.yaml:2: clusterEndpoint: the variable NOWHERE is not set'],
 ])('%s written as %s is refused', async (right, wrong, reason) => {
   await expect(load(EXAMPLE.replace(right, wrong))).rejects.toThrow(reason)
