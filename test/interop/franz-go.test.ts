@@ -10,7 +10,6 @@ import { installFranzGoTests } from './peers/go.js'
 // - TestShareGroup, TestShareGroupETL, TestShareGroupAckOnClose, TestShareGroupOffsetsAdmin and
 //   TestConsumeRegexShareSkipsInternal need share groups.
 // - TestIssueProduceBrokerTooOldFailsRecords skips itself when Produce v2 is advertised, as Kafka 4.4 does too.
-// - TestSCRAMAuth, TestSCRAMAuthBadCredentials and TestOAuthAuth skip themselves unless given SASL listeners.
 const SHORT_TESTS = [
   'Test848RegexBrokerResolves',
   'TestAddRemovePartitions',
@@ -41,6 +40,7 @@ const SHORT_TESTS = [
   'TestPooling',
   'TestUnknownGroupOffsetFetchPinned',
 ]
+const SASL_TESTS = ['TestSCRAMAuth', 'TestSCRAMAuthBadCredentials', 'TestOAuthAuth']
 const ETL_TESTS = ['TestGroupETL', 'TestTxnEtl']
 const ETL_CASES = [
   'range',
@@ -57,12 +57,15 @@ beforeAll(async () => {
   program = await installFranzGoTests()
 })
 
-async function expectToPass(names: string[], engine: string, records: number) {
+async function expectToPass(names: string[], engine: string, records: number, variables = {}) {
   const { broker } = await testBroker({ storage: storageFor(engine) })
   const env = { KGO_SEEDS: broker.bootstrap, KGO_TEST_RF: '1', KGO_TEST_RECORDS: `${records}`, KGO_LOG_LEVEL: 'none' }
   const limit = `-test.timeout=${IS_FULL_RUN ? 840 : 170}s`
   const args = ['-test.v', '-test.parallel=8', limit, `-test.run=^(${names.join('|')})$`]
-  const { exitCode, stdout, stderr } = await runCommand(program, args, { env, timeoutMs: RUN_TIMEOUT_MS })
+  const { exitCode, stdout, stderr } = await runCommand(program, args, {
+    env: { ...env, ...variables },
+    timeoutMs: RUN_TIMEOUT_MS,
+  })
 
   const findings = stdout.replace(/^(=== .*|\s*--- PASS.*|.*: deleting .*)\n/gm, '')
   const output = `${findings.slice(-8000)}\n${stderr.slice(0, 3000)}`
@@ -82,6 +85,16 @@ async function expectToPass(names: string[], engine: string, records: number) {
 }
 
 test("franz-go's short tests pass", { timeout: RUN_TIMEOUT_MS }, () => expectToPass(SHORT_TESTS, 'sqlite', 20_000))
+
+test('its SASL tests pass', async () => {
+  const { bootstrap } = (await testBroker({ users: { alice: 'secret' }, allowUnsignedTokens: true })).broker
+  await expectToPass(SASL_TESTS, 'memory', 1, {
+    KGO_SEEDS: bootstrap,
+    KGO_TEST_SCRAM: 'alice:secret',
+    KGO_TEST_SCRAM_SEEDS: bootstrap,
+    KGO_TEST_OAUTH_SEEDS: bootstrap,
+  })
+})
 
 test('its ETL tests pass with 20,000 records', { timeout: RUN_TIMEOUT_MS }, () =>
   expectToPass(ETL_TESTS, 'memory', 20_000),

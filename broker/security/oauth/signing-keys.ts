@@ -60,7 +60,9 @@ export class SigningKeys {
   }
 
   async current(): Promise<JWTVerifyGetKey> {
-    return this.clock.now() - this.readAtMs < MAX_AGE_MS ? this.keys : this.fresh()
+    // Only one login waits for an issuer that is slow to answer.
+    const isDue = !this.reading && this.clock.now() - this.readAtMs >= MAX_AGE_MS
+    return isDue ? this.fresh() : this.keys
   }
 
   /** If they cannot be read, the last ones stay in use. */

@@ -7,34 +7,31 @@ import type { Handshake, Secured } from '../../network/listener.js'
 import { subjectOf } from './distinguished-name.js'
 import type { TlsFiles } from './pem.js'
 
-interface Pending {
-  resolve(socket: TLSSocket): void
-  reject(error: Error): void
-}
-
 export function createHandshake(files: TlsFiles): Handshake {
   // It never listens. Only a server checks clients' certificates, and it tells its sockets apart by nothing but address.
   const server = serverFor(files)
-  const pending = new Map<string, Pending>()
+  const pending = new Map<string, (socket: TLSSocket) => void>()
+  const rejections = new WeakMap<Socket, (error: Error) => void>()
   server.on('secureConnection', (socket) => {
     socket.on('error', () => socket.destroy())
     socket.disableRenegotiation()
-    const waiter = pending.get(addressesOf(socket))
-    if (waiter) waiter.resolve(socket)
+    const resolve = pending.get(addressesOf(socket))
+    if (resolve) resolve(socket)
     else socket.destroy()
   })
   server.on('tlsClientError', (error: Error & { reason?: string }, socket: TLSSocket & { _parent?: Socket }) => {
     const { authorizationError } = socket
     const reason = authorizationError ? `the client's certificate is refused (${authorizationError})` : error.reason
     // A closed socket has forgotten its addresses. Were `_parent` to go, only the reason would be lost.
-    pending.get(addressesOf(socket._parent ?? socket))?.reject(new Error(reason ?? error.message))
+    rejections.get(socket._parent ?? socket)?.(new Error(reason ?? error.message))
     socket.destroy()
   })
 
   return async (plain, localHost): Promise<Secured> => {
     const key = addressesOf(plain)
     const socket = await new Promise<TLSSocket>((resolve, reject) => {
-      pending.set(key, { resolve, reject })
+      pending.set(key, resolve)
+      rejections.set(plain, reject)
       plain.once('close', () => afterPendingIo(() => reject(new Error('the connection closed'))))
       server.emit('connection', plain)
     }).finally(() => pending.delete(key))
