@@ -110,6 +110,7 @@ export async function launchBroker(options: BrokerOptions, context: LaunchContex
       // Not at every opening: a topic that was deleted since must not come back.
       if (isFresh) await createMissing(topics, services)
       await security?.prepare(services, isFresh)
+      warnOfIgnoredAcls(services)
       if (catalog) await (await import('./registry/file-versions.js')).followFiles(catalog, services)
     }
     supervisor = new Supervisor(environment, store, { peers, prepare })
@@ -163,6 +164,13 @@ async function securityFor(
   if (!hasFiles && !namesCredentials(options) && !listeners.some(({ address }) => address.tls || address.sasl))
     return undefined
   return (await import('./security/setup.js')).setUpSecurity(options, listeners, config, logger)
+}
+
+function warnOfIgnoredAcls({ acls, config, logger }: Services): void {
+  if (acls.size === 0 || config.string('authorizer.class.name')) return
+  logger.error(
+    `The store holds ${acls.size} ACL(s), which are NOT ENFORCED: every client may do everything. To turn ACLs on, name a super user.`,
+  )
 }
 
 function warnOfOpenPorts(

@@ -2,13 +2,15 @@ import { Hono } from 'hono'
 import { messageOf } from '../../base/errors.js'
 import { StorageError } from '../../storage/storage-error.js'
 import { rateLimited } from '../logging/rate-limit.js'
+import { CLUSTER } from '../security/acl/acl.js'
+import { denyUndeclaredRoutes, needs, open } from './access.js'
 import type { HttpContext } from './context.js'
 import { controlRoutes } from './controls/routes.js'
 import { HttpError } from './http-error.js'
 import { operationRoutes } from './operation/routes.js'
 import { registryRoutes } from './registry/routes.js'
 
-/** Each adds its routes to the app. Middleware that is to cover them all goes first. */
+/** Each adds its routes to the app. A route is refused unless it, or `createApp`, declares who may use it. */
 const ROUTE_GROUPS: readonly ((app: Hono, context: HttpContext) => void)[] = [
   operationRoutes,
   controlRoutes,
@@ -19,6 +21,11 @@ export function createApp(context: HttpContext): Hono {
   const { logger, clock } = context.environment
   const logFault = rateLimited(logger.error, clock)
   const app = new Hono({ strict: false })
+  denyUndeclaredRoutes(app)
+  app.get('/health', open)
+  app.get('/ready', open)
+  app.get('/metrics', needs('DESCRIBE', CLUSTER))
+  app.use('/test/*', needs('ALTER', CLUSTER))
   for (const addRoutes of ROUTE_GROUPS) addRoutes(app, context)
   app.notFound(() => new HttpError(404, 'HTTP 404 Not Found').toResponse())
   app.onError((error, { req }) => {

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { pipeline } from 'node:stream/promises'
 import type { Hono } from 'hono'
+import { identifier, type Visitor } from './access.js'
 import { createApp } from './app.js'
 import type { HttpContext } from './context.js'
 import { Guards } from './guards.js'
@@ -8,29 +9,47 @@ import { HttpError } from './http-error.js'
 import type { HttpHandler } from './http-port.js'
 
 const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
+const CHALLENGE = { 'www-authenticate': 'Basic realm="odradek", charset="UTF-8"' }
+
+/** Over plain HTTP beyond localhost, browsers do not say that a GET is another site's, so they must refuse it themselves. */
+const BROWSER_RULES = {
+  'x-content-type-options': 'nosniff',
+  'cross-origin-resource-policy': 'same-origin',
+  'x-frame-options': 'DENY',
+}
 
 /** Takes each of Node's requests through the guards to the routes, which speak `Request` and `Response`. */
 export function createHandler(context: HttpContext): HttpHandler {
   const guards = new Guards(context)
   const app = createApp(context)
+  const identify = identifier(context)
   return async (incoming, outgoing) => {
     const gone = new AbortController()
     outgoing.once('close', () => gone.abort())
     let response: Response
     try {
       guards.checkSource(incoming.headers)
-      response = await guards.withBody(incoming, (body) => route(app, incoming, body, gone.signal))
+      const visitor = await identify(incoming)
+      const answer = (body: Buffer): Promise<Response> => route(app, incoming, body, visitor, gone.signal)
+      // A stranger's body is never held, so strangers cannot use up the room that users' requests need.
+      response = await (visitor.caller ? guards.withBody(incoming, answer) : answer(Buffer.alloc(0)))
     } catch (error) {
       if (!(error instanceof HttpError)) throw error
       response = error.toResponse()
-      // Closing on a client that is still sending would lose it the answer. The request's time limit bounds this.
-      incoming.resume()
     }
+    // Closing on a client that is still sending would lose it the answer. The request's time limit bounds this.
+    incoming.resume()
     await send(response, outgoing)
   }
 }
 
-async function route(app: Hono, incoming: IncomingMessage, body: Buffer, signal: AbortSignal): Promise<Response> {
+async function route(
+  app: Hono,
+  incoming: IncomingMessage,
+  body: Buffer,
+  visitor: Visitor,
+  signal: AbortSignal,
+): Promise<Response> {
   const { method = 'GET', url = '' } = incoming
   if (!METHODS.includes(method)) throw new HttpError(405, 'HTTP 405 Method Not Allowed')
   // A client whose base URL ends in a slash doubles it.
@@ -38,10 +57,10 @@ async function route(app: Hono, incoming: IncomingMessage, body: Buffer, signal:
   if (!url.startsWith('/') || !URL.canParse(address)) throw new HttpError(400, 'The request target must be a path.')
   const headers = Object.entries(incoming.headers).map(([name, value]): [string, string] => [name, String(value)])
   const hasBody = body.length > 0 && method !== 'GET' && method !== 'HEAD'
-  return app.fetch(new Request(address, { method, headers, signal, body: hasBody ? body : undefined }))
+  return app.fetch(new Request(address, { method, headers, signal, body: hasBody ? body : undefined }), visitor)
 }
 
 async function send({ status, headers, body }: Response, outgoing: ServerResponse): Promise<void> {
-  outgoing.writeHead(status, { ...Object.fromEntries(headers), 'x-content-type-options': 'nosniff' })
+  outgoing.writeHead(status, { ...Object.fromEntries(headers), ...BROWSER_RULES, ...(status === 401 && CHALLENGE) })
   await pipeline(body ?? [], outgoing)
 }

@@ -1,5 +1,6 @@
 /** Kafka's ACL operations. */
 export const Operation = {
+  ALL: 2,
   READ: 3,
   WRITE: 4,
   CREATE: 5,
@@ -10,7 +11,12 @@ export const Operation = {
   DESCRIBE_CONFIGS: 10,
   ALTER_CONFIGS: 11,
   IDEMPOTENT_WRITE: 12,
+  CREATE_TOKENS: 13,
+  DESCRIBE_TOKENS: 14,
+  TWO_PHASE_COMMIT: 15,
 } as const
+
+export type OperationName = Exclude<keyof typeof Operation, 'ALL'>
 
 const OPERATIONS_BY_RESOURCE = {
   topic: ['READ', 'WRITE', 'CREATE', 'DELETE', 'ALTER', 'DESCRIBE', 'DESCRIBE_CONFIGS', 'ALTER_CONFIGS'],
@@ -21,7 +27,12 @@ const OPERATIONS_BY_RESOURCE = {
 const NOT_ASKED = -(2 ** 31)
 
 /** The bit field of what a client may do to a resource. With no authorizer, that is everything. */
-export function authorizedOperations(resource: keyof typeof OPERATIONS_BY_RESOURCE, asked: boolean): number {
+export function authorizedOperations(
+  resource: keyof typeof OPERATIONS_BY_RESOURCE,
+  asked: boolean,
+  may: (operation: OperationName) => boolean = () => true,
+): number {
   if (!asked) return NOT_ASKED
-  return OPERATIONS_BY_RESOURCE[resource].reduce((bits: number, name) => bits | (1 << Operation[name]), 0)
+  const operations: readonly OperationName[] = OPERATIONS_BY_RESOURCE[resource]
+  return operations.reduce((bits, name) => (may(name) ? bits | (1 << Operation[name]) : bits), 0)
 }

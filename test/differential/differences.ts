@@ -30,7 +30,7 @@ export const DIFFERENCES: Record<string, Difference> = {
       ...olderThan(4, 'Fetch'),
       ...olderThan(2, 'OffsetCommit', 'CreateTopics', 'OffsetForLeaderEpoch'),
       ...olderThan(1, 'ListOffsets', 'OffsetFetch', 'DeleteTopics', 'WriteTxnMarkers'),
-      ...olderThan(1, 'DescribeConfigs', 'DescribeLogDirs'),
+      ...olderThan(1, 'DescribeConfigs', 'DescribeLogDirs', 'DescribeAcls', 'CreateAcls', 'DeleteAcls'),
     ],
   },
   'Features for share groups, Streams groups, KRaft and eligible leaders': {
@@ -124,6 +124,12 @@ export const DIFFERENCES: Record<string, Difference> = {
     rules: [
       [/^DescribeConfigs v0: (some of a topic|a broker)$/, /^results\.0\.configs\.[012]\.isDefault$/, DEFAULT, true],
     ],
+  },
+  'An ACL whose operation is ANY': {
+    rules: [[/^CreateAcls v\d: any operation$/, 'results.0.errorCode', 'UNKNOWN_SERVER_ERROR', 'INVALID_REQUEST']],
+  },
+  'DescribeUserScramCredentials is denied': {
+    rules: [[/^DescribeUserScramCredentials v0: as \w+$/, 'results.0.user', DEFAULT, 'user']],
   },
   'An unknown config operation': {
     rules: [

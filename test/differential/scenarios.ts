@@ -1,4 +1,6 @@
+import { aclScenarios } from './scenarios/acls.js'
 import { adminScenarios } from './scenarios/admin.js'
+import { authenticationScenarios } from './scenarios/authentication.js'
 import { classicGroupScenarios } from './scenarios/classic-groups.js'
 import { clusterScenarios } from './scenarios/cluster.js'
 import { consumerGroupScenarios } from './scenarios/consumer-groups.js'
@@ -18,6 +20,8 @@ export const scenarios = [
   ...classicGroupScenarios,
   ...consumerGroupScenarios,
   ...adminScenarios,
+  ...authenticationScenarios,
   ...settingsScenarios,
+  ...aclScenarios,
   ...randomScenarios,
 ]

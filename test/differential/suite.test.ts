@@ -2,12 +2,15 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { servedApis } from '../../broker/apis/served-apis.js'
 import { apis } from '../../broker/protocol/index.js'
+import { RULES } from '../../broker/security/acl/enforce.js'
+import { OPEN } from '../../broker/security/acl/gate.js'
 import { DIFFERENCES, isDeclared, unusedRules } from './differences.js'
 import { playOnOdradek } from './harness/brokers.js'
 import { compare } from './harness/compare.js'
 import { Mask } from './harness/mask.js'
 import { fileNameOf, RECORDINGS, readRecording } from './harness/recordings.js'
 import { range } from './harness/scenario.js'
+import { aclScenarios } from './scenarios/acls.js'
 import { scenarios } from './scenarios.js'
 
 test('every advertised version of every API has a reply recorded from Kafka', () => {
@@ -17,6 +20,16 @@ test('every advertised version of every API has a reply recorded from Kafka', ()
     range(...versions).map((version) => `${api.name} v${version}`),
   )
   expect(advertised.filter((each) => !covered.has(each))).toEqual([])
+})
+
+test('every API that ACLs govern has a denial recorded from Kafka', () => {
+  const steps = aclScenarios.flatMap(readRecording)
+  // These three never refuse, and only leave things out.
+  const withholds = /^(ListGroups|ListTransactions|DescribeCluster) v\d+: as nobody$/
+  const isDenial = ([name, reply]) => withholds.test(name) || JSON.stringify(reply).includes('AUTHORIZATION_FAILED')
+  const denied = new Set(steps.filter(isDenial).map(([name]) => name.split(' ')[0]))
+  const governed = [...servedApis.values()].filter(({ api }) => RULES.get(api.key) !== OPEN)
+  expect(governed.map(({ api }) => api.name).filter((name) => !denied.has(name))).toEqual([])
 })
 
 test('scenarios and recordings go one to one', () => {
@@ -69,7 +82,7 @@ describe('the comparison can fail', () => {
 
   test('on an id that changes where Kafka keeps it', () => {
     const steps = (...ids) => {
-      const mask = new Mask('prefix-', 0)
+      const mask = new Mask('prefix-', [])
       return ids.map((producerId) => ['step', mask.reply(apis.InitProducerId, 4, { producerId })])
     }
     expect(compare(steps(5n, 5n), steps(8n, 8n))).toEqual([])

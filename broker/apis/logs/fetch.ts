@@ -12,7 +12,11 @@ import { defineApi } from '../define-api.js'
 
 /** A request with any other session epoch lists only what changed since the last one. */
 const FULL_FETCH_EPOCHS = [-1, 0]
-const UNKNOWN: readonly number[] = [ErrorCode.UNKNOWN_TOPIC_OR_PARTITION, ErrorCode.UNKNOWN_TOPIC_ID]
+const UNKNOWN: readonly number[] = [
+  ErrorCode.UNKNOWN_TOPIC_OR_PARTITION,
+  ErrorCode.UNKNOWN_TOPIC_ID,
+  ErrorCode.TOPIC_AUTHORIZATION_FAILED,
+]
 
 export const fetch = defineApi(Fetch, {
   versions: [0, 18],

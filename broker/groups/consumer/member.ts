@@ -37,9 +37,18 @@ export interface StoredMember extends Profile, Progress {
   readonly target: Assignment
 }
 
+/** The topics that ACLs let a member know of, and so the ones that its pattern can match. */
+export interface Sight {
+  /** Differs whenever `includes` may. */
+  readonly key: string
+  includes(name: string): boolean
+}
+
 /** Change what is stored through `ConsumerGroup.update`. */
 export interface ConsumerMember extends StoredMember {
   session?: Session
+  /** As of its last heartbeat. Without one, it sees every topic. */
+  sight?: Sight
   /** What it must do within its rebalance timeout. */
   duty?: 'revoke' | 'join' | 'sync'
 }

@@ -7,7 +7,7 @@ import type { Group, Groups } from '../group.js'
 import { hasSessionEnded } from '../session.js'
 import type { ConsumerGroup } from './consumer-group.js'
 import { cancelDeadlines, setDuty } from './deadlines.js'
-import { type ConsumerMember, newMember, type Profile } from './member.js'
+import { type ConsumerMember, newMember, type Profile, type Sight } from './member.js'
 import { canDowngrade, downgrade } from './migration.js'
 import { isSameList } from './partitions.js'
 import { type Owned, reconcile } from './reconcile.js'
@@ -48,8 +48,16 @@ export function enrol({ group, decision }: Step, { memberId, groupInstanceId }: 
 }
 
 /** Stores what has changed, and begins a group epoch if that calls for one. Returns whether the subscription changed. */
-export function updateProfile({ group, decision }: Step, member: ConsumerMember, profile: Profile): boolean {
-  const resubscribed = profile.regex !== member.regex || !isSameList(profile.topicNames, member.topicNames)
+export function updateProfile(
+  { group, decision }: Step,
+  member: ConsumerMember,
+  profile: Profile,
+  sight?: Sight,
+): boolean {
+  const seesOtherTopics = profile.regex !== '' && sight?.key !== member.sight?.key
+  member.sight = sight
+  const resubscribed =
+    seesOtherTopics || profile.regex !== member.regex || !isSameList(profile.topicNames, member.topicNames)
   let switchesAssignor = false
   if (resubscribed || !hasSameDetails(member, profile)) {
     const assignor = assignorOf(group, decision.config)

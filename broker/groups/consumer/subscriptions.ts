@@ -1,13 +1,13 @@
 import { TimeSlice } from '../../../base/time-slice.js'
 import { compileClientPattern } from '../../protocol/client-pattern.js'
 import type { Topic, Topics } from '../../topics/topics.js'
-import type { Profile } from './member.js'
+import type { ConsumerMember } from './member.js'
 import { Tally } from './tally.js'
 
 /** Matched however long they take, so that a broker with few topics answers alike on a busy machine. */
 const LEAST_NAMES_A_STEP = 16
 
-type Subscription = Pick<Profile, 'topicNames' | 'regex'>
+type Subscription = Pick<ConsumerMember, 'topicNames' | 'regex' | 'sight'>
 
 interface Pattern {
   readonly test: (name: string) => boolean
@@ -74,17 +74,19 @@ export class Subscriptions {
   }
 
   /** Tells by a topic's id whether it exists and the member asks for it. */
-  filterFor({ topicNames, regex }: Subscription): (topicId: string) => boolean {
+  filterFor({ topicNames, regex, sight }: Subscription): (topicId: string) => boolean {
     const names = new Set(topicNames)
     return (topicId) => {
       const name = this.topics.getById(topicId)?.name
-      return name !== undefined && (names.has(name) || (regex !== '' && matches(this.pattern(regex), name)))
+      if (name === undefined) return false
+      return names.has(name) || (regex !== '' && matches(this.pattern(regex), name) && (sight?.includes(name) ?? true))
     }
   }
 
   /** In order of name. Call `resolve` first. */
-  topicsOf({ topicNames, regex }: Subscription): Topic[] {
-    return this.existing(regex === '' ? topicNames : [...topicNames, ...this.pattern(regex).matched])
+  topicsOf({ topicNames, regex, sight }: Subscription): Topic[] {
+    const matched = regex === '' ? [] : [...this.pattern(regex).matched]
+    return this.existing([...topicNames, ...matched.filter((name) => sight?.includes(name) ?? true)])
   }
 
   /** Changes when a subscribed topic is created, grown or deleted. Call `resolve` first. */

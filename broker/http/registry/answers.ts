@@ -36,7 +36,8 @@ export function listed(call: Call, versions: readonly VersionRow[]): VersionRow[
   return versions.filter(({ isDeleted }) => !isDeleted || call.flag('deleted'))
 }
 
-export function hasPrefix({ request }: Call, subject: string): boolean {
+/** Whether a subject has the prefix that a listing asks for, and the caller may read it. */
+export function isListed({ request, rights }: Call, subject: string): boolean {
   // These stand for every context, and for the default one.
-  return subject.startsWith((request.query('subjectPrefix') ?? '').replace(/^:[*.]:/, ''))
+  return subject.startsWith((request.query('subjectPrefix') ?? '').replace(/^:[*.]:/, '')) && rights.mayRead(subject)
 }

@@ -8,8 +8,10 @@ import { configOf, type VersionChoice } from '../../registry/queries.js'
 import type { Registration } from '../../registry/register.js'
 import type { Registry } from '../../registry/registry.js'
 import type { JsonObject, Reference } from '../../registry/rows.js'
+import type { May } from '../../security/acl/authorizer.js'
 import type { Services } from '../../services.js'
 import { HttpError } from '../http-error.js'
+import { type Action, SubjectRights } from './subject-rights.js'
 
 export const SCHEMA_TYPES: Readonly<Record<SchemaFormat, string>> = { json: 'JSON', protobuf: 'PROTOBUF', avro: 'AVRO' }
 
@@ -21,6 +23,8 @@ export interface Route {
   readonly path: string
   /** Writes run one at a time, and only on the store's owner. */
   readonly access: 'read' | 'write'
+  /** What the ACLs must allow. With `login`, the route itself keeps to what `Call.rights` lets it show. */
+  readonly needs: Action | 'login'
   /** The answer's JSON, or a `Text`. */
   handle(call: Call): unknown
 }
@@ -33,13 +37,18 @@ export class Text {
 /** One request to the registry. Reading a part that is malformed throws an `HttpError`. */
 export class Call {
   readonly registry: Registry
+  readonly rights: SubjectRights
 
   constructor(
     readonly services: Services,
     readonly request: HonoRequest,
     private readonly bytes: Uint8Array,
+    may: May,
+    private readonly needs: Route['needs'],
   ) {
     this.registry = services.registry
+    this.rights = new SubjectRights(services.registry, may)
+    if (needs !== 'login') this.rights.assert(needs, this.scope)
   }
 
   /** The subject in the path, or null where there is none. */
@@ -51,7 +60,10 @@ export class Call {
   /** The subject in the path, or the one that it is an alias of. */
   get subject(): string {
     const name = this.scope!
-    return this.registry.settings.get(name)?.config?.alias || name
+    const alias = this.registry.settings.get(name)?.config?.alias
+    // Whoever may configure one subject can make it an alias of any other.
+    if (alias) this.rights.assert(this.needs === 'login' ? 'read' : this.needs, alias)
+    return alias || name
   }
 
   get version(): VersionChoice {
@@ -101,11 +113,14 @@ export class Call {
     if (!Array.isArray(references) || references.length > MAX_REFERENCES) {
       throw invalid(`"references" must be a list of at most ${MAX_REFERENCES}`)
     }
+    const named = references.map(referenceOf)
+    // Otherwise a reference would be a way to read any subject.
+    for (const { subject } of named) this.rights.assert('read', subject)
     return {
       format,
       // Tools that quote a file into the request keep its byte order mark.
       text: schema.replace(/^\uFEFF/, ''),
-      references: references.map(referenceOf),
+      references: named,
       metadata: objectIn(body, 'metadata'),
       ruleSet: objectIn(body, 'ruleSet'),
       id: chosenNumber('id', id),

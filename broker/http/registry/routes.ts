@@ -1,6 +1,7 @@
-import type { Hono, HonoRequest } from 'hono'
+import type { Context, Hono } from 'hono'
 import type { Services } from '../../services.js'
 import type { Supervisor } from '../../supervisor.js'
+import { loggedIn, rightsOf } from '../access.js'
 import type { HttpContext } from '../context.js'
 import { HttpError } from '../http-error.js'
 import { Call, type Route, Text } from './call.js'
@@ -17,9 +18,9 @@ const MEDIA_TYPES = [
 /** Confluent's Schema Registry API. Every route passes through `answer`, with its kind of access and its subject. */
 export function registryRoutes(app: Hono, { supervisor }: HttpContext): void {
   for (const route of [...SUBJECT_ROUTES, ...SCHEMA_ROUTES, ...SETTINGS_ROUTES]) {
-    app.on(route.method, route.path, async ({ req }) => {
-      const result = await answer(route, req, supervisor)
-      const accepted = req.header('accept') ?? ''
+    app.on(route.method, route.path, loggedIn, async (context) => {
+      const result = await answer(route, context, supervisor)
+      const accepted = context.req.header('accept') ?? ''
       const type = MEDIA_TYPES.find((each) => accepted.includes(each)) ?? MEDIA_TYPES[0]!
       const body = Buffer.from(result instanceof Text ? result.text : JSON.stringify(result))
       return new Response(body, { headers: { 'content-type': type, 'content-length': String(body.length) } })
@@ -27,16 +28,17 @@ export function registryRoutes(app: Hono, { supervisor }: HttpContext): void {
   }
 }
 
-async function answer(route: Route, request: HonoRequest, supervisor: Supervisor): Promise<unknown> {
-  const bytes = new Uint8Array(await request.arrayBuffer())
+async function answer(route: Route, context: Context, supervisor: Supervisor): Promise<unknown> {
+  const bytes = new Uint8Array(await context.req.arrayBuffer())
+  const callOn = (state: Services): Call => new Call(state, context.req, bytes, rightsOf(context, state), route.needs)
   const view = supervisor.isStandby ? supervisor.view : undefined
   if (view && route.access === 'write') {
     throw new HttpError(50004, 'This broker is standing by. Write to the one that owns the store, or try again.')
   }
-  if (view) return route.handle(new Call(view, request, bytes))
+  if (view) return route.handle(callOn(view))
 
   const services: Services = supervisor.services ?? (await supervisor.recovered())
-  const handle = (): unknown => route.handle(new Call(services, request, bytes))
+  const handle = (): unknown => route.handle(callOn(services))
   try {
     return await (route.access === 'write' ? services.registry.exclusively(handle) : handle())
   } finally {

@@ -1,14 +1,14 @@
 import { allVersions, versionsOf } from '../../registry/queries.js'
 import type { VersionRow } from '../../registry/rows.js'
 import { HttpError } from '../http-error.js'
-import { hasPrefix, listed, schemaAnswer, textOf, versionAnswer } from './answers.js'
+import { isListed, listed, schemaAnswer, textOf, versionAnswer } from './answers.js'
 import { type Call, type Route, SCHEMA_TYPES, Text } from './call.js'
 
 /** Subjects can share a large schema, so a listing can be far larger than the registry. */
 const MAX_LISTED_CHARACTERS = 64 * 1024 * 1024
 
 function get(path: string, handle: Route['handle']): Route {
-  return { method: 'GET', path, access: 'read', handle }
+  return { method: 'GET', path, access: 'read', needs: 'login', handle }
 }
 
 export const SCHEMA_ROUTES: readonly Route[] = [
@@ -34,21 +34,24 @@ export const SCHEMA_ROUTES: readonly Route[] = [
   })),
 ]
 
-function idOf({ registry, request }: Call): number {
+function idOf({ registry, request, rights }: Call): number {
   const [text = '', guid] = [request.param('id'), request.param('guid')]
   const id = guid === undefined ? Number(/^\d+$/.exec(text)?.[0]) : registry.idsByGuid.get(guid.toLowerCase())
   if (id === undefined || !registry.schemas.has(id)) throw new HttpError(40403, `Schema ${guid ?? text} not found`)
+  rights.assertSchema(id)
   return id
 }
 
 function usesOf(call: Call): VersionRow[] {
   const id = idOf(call)
-  return listed(call, allVersions(call.registry, true)).filter((version) => version.id === id)
+  return listed(call, allVersions(call.registry, true)).filter(
+    (version) => version.id === id && call.rights.mayRead(version.subject),
+  )
 }
 
 function listSchemas(call: Call): Promise<object[]> {
   const { registry } = call
-  const subjects = [...registry.subjects.keys()].filter((subject) => hasPrefix(call, subject)).sort()
+  const subjects = [...registry.subjects.keys()].filter((subject) => isListed(call, subject)).sort()
   const from = call.flag('latestOnly') ? -1 : 0
   const rows = call.page(subjects.flatMap((subject) => listed(call, versionsOf(registry, subject, true)).slice(from)))
   if (rows.reduce((sum, { id }) => sum + registry.schemas.get(id)!.text.length, 0) > MAX_LISTED_CHARACTERS) {

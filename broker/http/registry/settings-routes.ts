@@ -12,12 +12,12 @@ import { HttpError } from '../http-error.js'
 import { type Call, objectIn, type Route, subjectName } from './call.js'
 
 export const SETTINGS_ROUTES: readonly Route[] = ['', '/:subject'].flatMap((scope): Route[] => [
-  { method: 'GET', path: `/config${scope}`, access: 'read', handle: getConfig },
-  { method: 'PUT', path: `/config${scope}`, access: 'write', handle: putConfig },
-  { method: 'DELETE', path: `/config${scope}`, access: 'write', handle: deleteConfig },
-  { method: 'GET', path: `/mode${scope}`, access: 'read', handle: getMode },
-  { method: 'PUT', path: `/mode${scope}`, access: 'write', handle: putMode },
-  { method: 'DELETE', path: `/mode${scope}`, access: 'write', handle: deleteMode },
+  { method: 'GET', path: `/config${scope}`, access: 'read', needs: 'read', handle: getConfig },
+  { method: 'PUT', path: `/config${scope}`, access: 'write', needs: 'configure', handle: putConfig },
+  { method: 'DELETE', path: `/config${scope}`, access: 'write', needs: 'configure', handle: deleteConfig },
+  { method: 'GET', path: `/mode${scope}`, access: 'read', needs: 'read', handle: getMode },
+  { method: 'PUT', path: `/mode${scope}`, access: 'write', needs: 'configure', handle: putMode },
+  { method: 'DELETE', path: `/mode${scope}`, access: 'write', needs: 'configure', handle: deleteMode },
 ])
 
 function getConfig(call: Call): RegistryConfig {

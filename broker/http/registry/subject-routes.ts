@@ -6,46 +6,56 @@ import { referrersOf, requireVersion, requireVersions, versionsOf } from '../../
 import { register } from '../../registry/register.js'
 import type { VersionRow } from '../../registry/rows.js'
 import { HttpError } from '../http-error.js'
-import { hasPrefix, listed, textOf, versionAnswer } from './answers.js'
+import { isListed, listed, textOf, versionAnswer } from './answers.js'
 import { type Call, type Route, Text } from './call.js'
 
 const SUBJECT = '/subjects/:subject'
 const VERSION = `${SUBJECT}/versions/:version`
 
 export const SUBJECT_ROUTES: readonly Route[] = [
-  { method: 'GET', path: '/subjects', access: 'read', handle: listSubjects },
-  { method: 'POST', path: SUBJECT, access: 'read', handle: lookUp },
+  { method: 'GET', path: '/subjects', access: 'read', needs: 'login', handle: listSubjects },
+  { method: 'POST', path: SUBJECT, access: 'read', needs: 'read', handle: lookUp },
   {
     method: 'DELETE',
     path: SUBJECT,
     access: 'write',
+    needs: 'delete',
     handle: (call) => deleteSubject(call.services, call.subject, call.flag('permanent')),
   },
-  { method: 'GET', path: `${SUBJECT}/metadata`, access: 'read', handle: latestWithMetadata },
-  { method: 'GET', path: `${SUBJECT}/versions`, access: 'read', handle: listVersions },
+  { method: 'GET', path: `${SUBJECT}/metadata`, access: 'read', needs: 'read', handle: latestWithMetadata },
+  { method: 'GET', path: `${SUBJECT}/versions`, access: 'read', needs: 'read', handle: listVersions },
   {
     method: 'POST',
     path: `${SUBJECT}/versions`,
     access: 'write',
+    needs: 'register',
     handle: async (call) =>
       versionAnswer(call, await register(call.services, call.subject, call.registration(), call.normalize)),
   },
-  { method: 'GET', path: VERSION, access: 'read', handle: (call) => versionAnswer(call, chosen(call)) },
+  { method: 'GET', path: VERSION, access: 'read', needs: 'read', handle: (call) => versionAnswer(call, chosen(call)) },
   {
     method: 'GET',
     path: `${VERSION}/schema`,
     access: 'read',
+    needs: 'read',
     handle: async (call) => new Text(await textOf(call, chosen(call).id)),
   },
-  { method: 'GET', path: `${VERSION}/referencedby`, access: 'read', handle: referencedBy },
+  { method: 'GET', path: `${VERSION}/referencedby`, access: 'read', needs: 'read', handle: referencedBy },
   {
     method: 'DELETE',
     path: VERSION,
     access: 'write',
+    needs: 'delete',
     handle: (call) => deleteVersion(call.services, call.subject, call.version, call.flag('permanent')),
   },
-  { method: 'POST', path: `/compatibility${SUBJECT}/versions`, access: 'read', handle: (call) => verdict(call) },
-  { method: 'POST', path: `/compatibility${VERSION}`, access: 'read', handle: verdictOnVersion },
+  {
+    method: 'POST',
+    path: `/compatibility${SUBJECT}/versions`,
+    access: 'read',
+    needs: 'read',
+    handle: (call) => verdict(call),
+  },
+  { method: 'POST', path: `/compatibility${VERSION}`, access: 'read', needs: 'read', handle: verdictOnVersion },
 ]
 
 function chosen(call: Call): VersionRow {
@@ -55,7 +65,7 @@ function chosen(call: Call): VersionRow {
 function listSubjects(call: Call): string[] {
   const names = [...call.registry.subjects.keys()].filter((subject) => {
     const isLive = versionsOf(call.registry, subject).length > 0
-    return hasPrefix(call, subject) && (call.flag('deletedOnly') ? !isLive : isLive || call.flag('deleted'))
+    return isListed(call, subject) && (call.flag('deletedOnly') ? !isLive : isLive || call.flag('deleted'))
   })
   return call.page(names.sort())
 }
@@ -87,7 +97,8 @@ function latestWithMetadata(call: Call): Promise<object> {
 
 function referencedBy(call: Call): number[] {
   const target = requireVersion(call.registry, call.subject, call.version, true)
-  const ids = new Set(referrersOf(call.registry, [target]).map(({ id }) => id))
+  const referrers = referrersOf(call.registry, [target]).filter(({ subject }) => call.rights.mayRead(subject))
+  const ids = new Set(referrers.map(({ id }) => id))
   return call.page([...ids].sort((a, b) => a - b))
 }
 

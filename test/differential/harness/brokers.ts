@@ -11,12 +11,12 @@ import { warmUp } from './settle.js'
 const RELEASES = { '4.4': '4.4.0', '3.9': '3.9.1' } as const
 
 export async function playOnKafka(scenarios: Scenario[]) {
-  const [{ oracle, settings }] = scenarios
-  const { bootstrap, stop } = await startKafka(RELEASES[oracle], { config: settings })
+  const [{ oracle, settings, users }] = scenarios
+  const { bootstrap, saslBootstrap, stop } = await startKafka(RELEASES[oracle], { config: settings, users })
   try {
     const client = await connect(bootstrap)
     await warmUp(client).finally(client.close)
-    return await playAll(scenarios, { bootstrap, isKafka: true })
+    return await playAll(scenarios, { bootstrap, saslBootstrap: users && saslBootstrap, isKafka: true })
   } finally {
     await stop()
   }
@@ -26,9 +26,12 @@ export async function playOnKafka(scenarios: Scenario[]) {
 export async function playOnOdradek(scenarios: Scenario[], storage: string) {
   // On a bucket, a broker that is given no id takes one from its address.
   const identity = storage.startsWith('s3:') ? { 'node.id': 1 } : {}
-  const { listeners, stop } = await launchBroker({ storage, config: { ...identity, ...scenarios[0].settings } })
+  const [{ settings, users }] = scenarios
+  const sasl = users ? { users, listeners: ['tcp://127.0.0.1:0', 'sasl+tcp://127.0.0.1:0'] } : {}
+  const { listeners, stop } = await launchBroker({ storage, ...sasl, config: { ...identity, ...settings } })
+  const [bootstrap, saslBootstrap] = listeners.map(({ local }) => formatAddress(local))
   try {
-    return await playAll(scenarios, { bootstrap: formatAddress(listeners[0].local), isKafka: false })
+    return await playAll(scenarios, { bootstrap, saslBootstrap, isKafka: false })
   } finally {
     await stop()
   }

@@ -12,6 +12,8 @@ const UNORDERED: Record<string, string[]> = {
   ConsumerGroupHeartbeat: ['topicPartitions', 'partitions'],
   CreatePartitions: ['results'],
   CreateTopics: ['topics'],
+  DeleteAcls: ['matchingAcls'],
+  DescribeAcls: ['resources', 'acls'],
   DeleteGroups: ['results'],
   DeleteRecords: ['topics', 'partitions'],
   DeleteTopics: ['responses'],
@@ -62,7 +64,7 @@ export class Mask {
 
   constructor(
     private readonly prefix: string,
-    private readonly port: number,
+    private readonly ports: number[],
   ) {}
 
   nameOf(kind: string, id: unknown): string {
@@ -109,7 +111,7 @@ export class Mask {
     if (type === 'int64') return this.number(name, Number(value))
     if (type === 'bytes') return this.text(name, value.toString('latin1'))
     if (type === 'string') return this.text(name, value)
-    return name === 'port' && value === this.port ? 'its own' : value
+    return name === 'port' && this.ports.includes(value) ? 'its own' : value
   }
 
   private number(name: string, value: number) {

@@ -10,6 +10,8 @@ export interface Scenario {
   oracle: Oracle
   /** Given to both brokers. Each distinct set costs the live suite one more Kafka. */
   settings: Settings
+  /** Passwords by name, for a second listener with SASL PLAIN. Like `settings`, they choose the broker. */
+  users?: Record<string, string>
   run(session: Session): Promise<void>
 }
 
@@ -26,10 +28,14 @@ const COMMON_SETTINGS = {
 }
 const SETTINGS_OF_4 = { 'group.consumer.assignment.interval.ms': 0, 'group.consumer.assignor.offload.enable': false }
 
-export function scenario(name: string, run: Scenario['run'], options: { oracle?: Oracle; settings?: Settings } = {}) {
-  const { oracle = '4.4' } = options
+export function scenario(
+  name: string,
+  run: Scenario['run'],
+  options: Partial<Pick<Scenario, 'oracle' | 'settings' | 'users'>> = {},
+) {
+  const { oracle = '4.4', users } = options
   const settings = { ...COMMON_SETTINGS, ...(oracle === '4.4' ? SETTINGS_OF_4 : {}), ...options.settings }
-  return { name, oracle, settings, run } satisfies Scenario
+  return { name, oracle, settings, users, run } satisfies Scenario
 }
 
 /** Kafka 4 dropped the versions before these. */
@@ -45,6 +51,9 @@ const OLDEST_IN_4 = {
   DescribeLogDirs: 1,
   OffsetForLeaderEpoch: 2,
   WriteTxnMarkers: 1,
+  DescribeAcls: 1,
+  CreateAcls: 1,
+  DeleteAcls: 1,
 }
 
 export function range(first: number, last: number): number[] {
@@ -67,7 +76,7 @@ export function everyVersion(api: ApiName, run: (session: Session, version: numb
 export function byBroker(scenarios: Scenario[]): Scenario[][] {
   const groups = new Map<string, Scenario[]>()
   for (const each of scenarios) {
-    const key = JSON.stringify([each.oracle, each.settings])
+    const key = JSON.stringify([each.oracle, each.settings, each.users])
     groups.set(key, [...(groups.get(key) ?? []), each])
   }
   return [...groups.values()]

@@ -11,6 +11,8 @@ export type Step = [name: string, reply: unknown]
 
 export interface Target {
   bootstrap: string
+  /** For scenarios that have users. */
+  saslBootstrap?: string
   isKafka: boolean
   /** How long one scenario may take. */
   patienceMs?: number
@@ -42,7 +44,8 @@ export class Session {
   private main: WireClient | undefined
 
   constructor(private readonly target: Target) {
-    this.mask = new Mask(this.prefix, Number(target.bootstrap.split(':').at(-1)))
+    const ports = [target.bootstrap, target.saslBootstrap].map((address) => Number(address?.split(':').at(-1)))
+    this.mask = new Mask(this.prefix, ports)
   }
 
   name(suffix: string): string {
@@ -54,10 +57,23 @@ export class Session {
     return items.filter((item) => item[key].startsWith(this.prefix))
   }
 
-  async connect(clientId = 'client'): Promise<WireClient> {
+  async connect(clientId = 'client', address = this.target.bootstrap): Promise<WireClient> {
     if (this.closed) throw new Error('The scenario was given up')
-    const client = await connect(this.target.bootstrap, clientId)
+    const client = await connect(address, clientId)
     this.clients.push(client)
+    return client
+  }
+
+  /** A connection to the SASL listener that has yet to log in. */
+  connectToSasl(): Promise<WireClient> {
+    return this.connect('client', this.target.saslBootstrap)
+  }
+
+  async logIn(user: string, password: string): Promise<WireClient> {
+    const client = await this.connectToSasl()
+    await client.send(apis.SaslHandshake, 1, { mechanism: 'PLAIN' })
+    const reply = await client.send(apis.SaslAuthenticate, 2, { authBytes: Buffer.from(`\0${user}\0${password}`) })
+    if (reply.errorCode) throw new Error(`Could not log in as ${user}: ${reply.errorMessage}`)
     return client
   }
 
@@ -68,7 +84,8 @@ export class Session {
     if (!this.target.isKafka) return attempt()
     const alone = () => inTurn(this.target, api, request, attempt)
     const reply = await until(`a lasting answer to ${api}`, alone, (each) => !isTransient(each))
-    await settleAfter(client, api, request, this.id)
+    // The first connection may do everything, which `on` may not.
+    await settleAfter(this.target.saslBootstrap && on ? await this.mainClient() : client, api, request, this.id)
     return reply
   }
 

@@ -8,7 +8,7 @@ import type { WireClient } from '../../support/wire-client.js'
 const PATIENCE_MS = 25_000
 const CLIENT_METRICS = 16
 const TRY_AGAIN = [ErrorCode.CONCURRENT_TRANSACTIONS, ErrorCode.COORDINATOR_LOAD_IN_PROGRESS]
-const CONTROLLER_WRITE = /^(Create|Delete)Topics$|^CreatePartitions$|AlterConfigs$/
+const CONTROLLER_WRITE = /^(Create|Delete)(Topics|Acls)$|^CreatePartitions$|AlterConfigs$/
 
 export async function until<Value>(what: string, read: () => Promise<Value>, done: (value: Value) => unknown) {
   const deadline = Date.now() + PATIENCE_MS

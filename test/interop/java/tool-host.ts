@@ -3,6 +3,7 @@ import { compileProgram } from './program.js'
 
 /** The class that each `bin/kafka-NAME.sh` runs, under `org.apache.kafka.tools`. */
 const TOOLS = {
+  acls: 'AclCommand',
   'broker-api-versions': 'BrokerApiVersionsCommand',
   cluster: 'ClusterTool',
   configs: 'ConfigCommand',

@@ -18,10 +18,14 @@ export interface KafkaOptions {
   config?: Record<string, string | number | boolean>
   /** Replaces the default flags, which trade peak speed for a quick start. A benchmark must pass its own. */
   jvmOptions?: string[]
+  /** Passwords by name. They add a second listener, for SASL PLAIN. */
+  users?: Record<string, string>
 }
 
 export interface RunningKafka {
   bootstrap: string
+  /** Served only with `users`. */
+  saslBootstrap: string
   port: number
   pid: number
   /** Kills the broker and removes its data. */
@@ -106,13 +110,13 @@ async function compileLauncher(version: KafkaVersion): Promise<string> {
   })
 }
 
-/** Both are held until both are known, so that they differ. */
-async function twoFreePorts(): Promise<[number, number]> {
-  const servers = [createServer().listen(0, '127.0.0.1'), createServer().listen(0, '127.0.0.1')]
+/** All are held until all are known, so that they differ. */
+async function threeFreePorts(): Promise<[number, number, number]> {
+  const servers = Array.from({ length: 3 }, () => createServer().listen(0, '127.0.0.1'))
   await Promise.all(servers.map((server) => once(server, 'listening')))
   const ports = servers.map((server) => (server.address() as AddressInfo).port)
   await Promise.all(servers.map((server) => once(server.close(), 'close')))
-  return ports as [number, number]
+  return ports as [number, number, number]
 }
 
 function singleNodeConfig(directory: string, port: number, controllerPort: number): KafkaOptions['config'] {
@@ -136,6 +140,22 @@ function singleNodeConfig(directory: string, port: number, controllerPort: numbe
   }
 }
 
+function withSaslListener(
+  config: KafkaOptions['config'] = {},
+  address: string,
+  users: Record<string, string>,
+): KafkaOptions['config'] {
+  const passwords = Object.entries(users).map(([name, password]) => `user_${name}="${password}"`)
+  return {
+    ...config,
+    listeners: `${config.listeners},SASL_PLAINTEXT://${address}`,
+    'advertised.listeners': `${config['advertised.listeners']},SASL_PLAINTEXT://${address}`,
+    'listener.security.protocol.map': 'PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT',
+    'sasl.enabled.mechanisms': 'PLAIN',
+    'listener.name.sasl_plaintext.plain.sasl.jaas.config': `org.apache.kafka.common.security.plain.PlainLoginModule required ${passwords.join(' ')};`,
+  }
+}
+
 /** A Java properties file, with everything that its syntax could misread escaped. */
 function properties(config: KafkaOptions['config'] = {}): string {
   const quote = (text: string): string =>
@@ -148,11 +168,14 @@ function properties(config: KafkaOptions['config'] = {}): string {
 /** Starts one KRaft node, with id 1, on loopback. It ends with this process, however that ends. */
 export async function startKafka(version: KafkaVersion, options: KafkaOptions = {}): Promise<RunningKafka> {
   const classpath = [await kafkaClasspath(version), await compileLauncher(version)].join(delimiter)
-  const [port, controllerPort] = await twoFreePorts()
+  const [port, controllerPort, saslPort] = await threeFreePorts()
+  const saslBootstrap = `127.0.0.1:${saslPort}`
   const bootstrap = `127.0.0.1:${port}`
   const directory = await mkdtemp(join(tmpdir(), 'odradek-kafka-'))
   const file = join(directory, 'server.properties')
-  await writeFile(file, properties({ ...singleNodeConfig(directory, port, controllerPort), ...options.config }))
+  const plain = singleNodeConfig(directory, port, controllerPort)
+  const config = options.users ? withSaslListener(plain, saslBootstrap, options.users) : plain
+  await writeFile(file, properties({ ...config, ...options.config }))
 
   const flags = [LOG_LEVEL, ...(options.jvmOptions ?? QUICK_START)]
   const clusterId = randomBytes(16).toString('base64url')
@@ -186,5 +209,5 @@ export async function startKafka(version: KafkaVersion, options: KafkaOptions = 
     await stop()
     throw new Error(`Kafka ${version} ${problem}. Its log ends:\n${log}`)
   }
-  return { bootstrap, port, pid: child.pid!, stop }
+  return { bootstrap, saslBootstrap, port, pid: child.pid!, stop }
 }
