@@ -6,6 +6,7 @@ import { realClock } from '../clock.js'
 import { UsageError } from '../errors.js'
 import { requirePackage } from '../require.js'
 import type { Bucket, ByteRange, Call, Condition, Download, Page } from './bucket.js'
+import { DirectPut, type SignedRequest } from './direct-put.js'
 import { explainFailure, type Permission, type SdkFailure } from './explain-failure.js'
 import { type BucketAddress, type Environment, nameOfAddress } from './s3-url.js'
 
@@ -19,6 +20,8 @@ export class SdkBucket implements Bucket {
   private readonly sdk = requirePackage<typeof Sdk>('@aws-sdk/client-s3')
   private readonly identity: Pick<Sdk.S3ClientConfig, 'credentials' | 'profile'>
   private client: Sdk.S3Client | undefined
+  /** Known while PUTs succeed. */
+  private direct: DirectPut | undefined
 
   constructor(
     private readonly address: BucketAddress,
@@ -47,8 +50,22 @@ export class SdkBucket implements Bucket {
     const IfMatch = typeof condition === 'object' ? condition.etag : undefined
     const input = { ...this.locate(key), Body: body, IfNoneMatch, IfMatch }
     return this.send('s3:PutObject', call, async (client, options) => {
+      const answer = await this.direct?.send(key, body, headersFor(condition), options)
+      if (answer) return answer.etag
+      this.direct = undefined
+      const command = new this.sdk.PutObjectCommand(input)
+      let sent: SignedRequest | undefined
+      command.middlewareStack.add(
+        (next) => (call) => {
+          sent = call.request as SignedRequest
+          return next(call)
+        },
+        { step: 'deserialize' },
+      )
       try {
-        return (await client.send(new this.sdk.PutObjectCommand(input), options)).ETag ?? ''
+        const { ETag = '' } = await client.send(command, options)
+        if (sent && client === this.client) this.direct = DirectPut.like(client, sent, key)
+        return ETag
       } catch (error) {
         if (statusOf(error) === 412 || (IfMatch && (error as SdkFailure).name === 'NoSuchKey')) return undefined
         throw error
@@ -87,6 +104,7 @@ export class SdkBucket implements Bucket {
   disconnect(): void {
     this.client?.destroy()
     this.client = undefined
+    this.direct = undefined
   }
 
   private locate(key: string): { Bucket: string; Key: string } {
@@ -140,6 +158,11 @@ export class SdkBucket implements Bucket {
         }),
     )
   }
+}
+
+function headersFor(condition: Condition): Record<string, string> {
+  if (condition === 'anything') return {}
+  return condition === 'nothing' ? { 'if-none-match': '*' } : { 'if-match': condition.etag }
 }
 
 function statusOf(error: unknown): number | undefined {

@@ -13,18 +13,22 @@ const stormy = {
   shortPages: 5,
 }
 
-describe.each([
+// Most of the time goes in waiting out retries, so the two run side by side.
+describe.concurrent.each([
   ['by default', {}, {}],
   ['with faults (seed 1) and tiny thresholds', stormy, { ...TINY, frameBytes: 20_000 }],
 ])('%s', (_, faults, options) => {
   let server: S3Server
   let places = 0
   const prefixes = new WeakMap<object, string>()
-  const failing = new Set<string>()
+  /** By prefix: the one slot that is refused until its store closes, once a PUT has picked it. */
+  const failing = new Map<string, string | undefined>()
   beforeAll(async () => {
     const refuse = (operation, key) => {
       const [prefix, kind] = key.split('/')
-      return operation === 'put' && kind === 'wal' && failing.delete(prefix) ? 403 : undefined
+      if (operation !== 'put' || kind !== 'wal' || !failing.has(prefix)) return undefined
+      failing.set(prefix, failing.get(prefix) ?? key)
+      return failing.get(prefix) === key ? 403 : undefined
     }
     server = await startS3Server({ seed: 1, faults: { ...faults, refuse } })
   })
@@ -41,7 +45,11 @@ describe.each([
         return store
       }
     },
-    failNextCommit: (store) => void failing.add(prefixes.get(store)),
+    failNextCommit(store) {
+      const close = store.close.bind(store)
+      failing.set(prefixes.get(store), undefined)
+      store.close = () => close().finally(() => failing.delete(prefixes.get(store)))
+    },
   })
   for (const { name, run } of suite) test.concurrent(name, run)
 })
