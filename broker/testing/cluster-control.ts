@@ -28,6 +28,12 @@ export function controlCluster(runtime: Runtime): ClusterControl {
     return topic.id
   }
 
+  function coordinatorOf(id: string): number {
+    runtime.stopping.throwIfAborted()
+    if (typeof id !== 'string') throw new UsageError('A coordinator is named by a group id or a transactional id.')
+    return placement.coordinatorOf(id)
+  }
+
   function destination(cluster: LocalCluster, from: number, wanted: number | undefined): number {
     const nodeId = wanted ?? cluster.nextAfter(from)
     if (!cluster.runningIds().includes(nodeId)) {
@@ -42,7 +48,7 @@ export function controlCluster(runtime: Runtime): ClusterControl {
 
   return {
     leaderOf: async (topic, partition = 0) => placement.leaderOf(await partitionOf(topic, partition), partition).nodeId,
-    coordinatorOf: async (id) => placement.coordinatorOf(id),
+    coordinatorOf: async (id) => coordinatorOf(id),
 
     async moveLeader(topic, partition = 0, wanted = undefined): Promise<number> {
       const topicId = await partitionOf(topic, partition)
@@ -55,8 +61,7 @@ export function controlCluster(runtime: Runtime): ClusterControl {
 
     async moveCoordinator(id, wanted = undefined): Promise<number> {
       const cluster = localCluster(runtime)
-      if (typeof id !== 'string') throw new UsageError('A coordinator is moved by a group id or a transactional id.')
-      const nodeId = destination(cluster, cluster.coordinatorOf(id), wanted)
+      const nodeId = destination(cluster, coordinatorOf(id), wanted)
       cluster.moveCoordinator(id, nodeId)
       return nodeId
     },

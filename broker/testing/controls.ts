@@ -1,3 +1,4 @@
+import { yieldToIo } from '../../base/clock.js'
 import type { TopicRecord } from '../reading/record-decoder.js'
 import type { Runtime } from '../runtime.js'
 import type { Rejection } from '../topics/rejections.js'
@@ -8,6 +9,7 @@ import type { RecordToProduce } from './record-encoder.js'
 import type { RecordPosition } from './seed.js'
 import { SHORT_FETCH_WAIT_MS, shortenFetches } from './short-fetches.js'
 import { type BrokerClock, controlTime } from './time-control.js'
+import { Turns } from './turns.js'
 import type { GroupExpectation } from './wait-for-group.js'
 import type { RecordExpectation } from './wait-for-records.js'
 
@@ -45,24 +47,41 @@ export function createControls(runtime: Runtime): TestControls {
   if (runtime.environment.config.number('odradek.fetch.max.wait.ms') <= SHORT_FETCH_WAIT_MS) {
     runtime.dispatcher.intercept(shortenFetches())
   }
+  const cluster = controlCluster(runtime)
+  const clock = controlTime(runtime)
+  const turns = new Turns(runtime.stopping)
   return {
-    ...controlCluster(runtime),
-    produce: async (topic, records) => (await import('./seed.js')).seed(runtime, topic, records),
-    records: async (topic) => (await import('./gathered-records.js')).allRecords(runtime, topic),
-    waitForRecords: async (topic, expectation) =>
-      (await import('./wait-for-records.js')).waitForRecords(runtime, topic, expectation),
-    group: async (id) => (await import('./group-status.js')).groupStatus(await runtime.services(), id),
-    waitForGroup: async (id, expectation) =>
-      (await import('./wait-for-group.js')).waitForGroup(runtime, id, expectation),
+    leaderOf: (...args) => turns.betweenReloads(() => cluster.leaderOf(...args)),
+    coordinatorOf: (id) => turns.betweenReloads(() => cluster.coordinatorOf(id)),
+    moveLeader: (...args) => turns.betweenReloads(() => cluster.moveLeader(...args)),
+    moveCoordinator: (...args) => turns.betweenReloads(() => cluster.moveCoordinator(...args)),
+    stopNode: (nodeId) => turns.betweenReloads(() => cluster.stopNode(nodeId)),
+    startNode: (nodeId) => turns.betweenReloads(() => cluster.startNode(nodeId)),
+    produce: (topic, records) =>
+      turns.betweenReloads(async () => (await import('./seed.js')).seed(runtime, topic, records)),
+    records: (topic) =>
+      turns.betweenReloads(async () => (await import('./gathered-records.js')).allRecords(runtime, topic)),
+    group: (id) =>
+      turns.betweenReloads(async () => (await import('./group-status.js')).groupStatus(await runtime.services(), id)),
+    waitForRecords: (topic, expectation) =>
+      turns.afterReloads(async () =>
+        (await import('./wait-for-records.js')).waitForRecords(runtime, topic, expectation),
+      ),
+    waitForGroup: (id, expectation) =>
+      turns.afterReloads(async () => (await import('./wait-for-group.js')).waitForGroup(runtime, id, expectation)),
     faults,
-    clock: controlTime(runtime),
+    clock: { now: clock.now, advance: (ms) => turns.betweenReloads(() => clock.advance(ms)) },
     rejections: () => rejections.list(),
-    restart: () => runtime.restart(),
-    async reset(): Promise<void> {
+    restart: () => turns.reload(() => runtime.restart()),
+    reset(): Promise<void> {
       faults.clear()
-      await runtime.reset()
-      await resetCluster(runtime)
-      rejections.clear()
+      return turns.reload(async () => {
+        // The requests that a delay held back go first, or they would land in the next test.
+        await yieldToIo()
+        await runtime.reset()
+        await resetCluster(runtime)
+        rejections.clear()
+      })
     },
   }
 }

@@ -8,6 +8,7 @@ import { refuseTopics, topicEntriesOf, topicNameOf } from '../apis/topic-entries
 import { checkFields, type Expectation, isText, oneOf, wholeNumber } from '../check-fields.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { type ErrorName, KafkaError } from '../protocol/kafka-error.js'
+import type { Field } from '../protocol/message-definition.js'
 import type { ApiName } from '../protocol/whole-frames.js'
 import type { Runtime } from '../runtime.js'
 
@@ -31,6 +32,7 @@ export type Fault = FaultTarget &
 export interface FaultHandle {
   /** How many requests it has struck. */
   readonly hits: number
+  /** Also lets go of the requests that it is delaying. */
   remove(): void
 }
 
@@ -40,7 +42,17 @@ export interface Faults {
   clear(): void
 }
 
+interface Entry {
+  readonly fault: Fault
+  hits: number
+}
+
+/** How to end each delay that is under way, with its fault, which may be spent. */
+type Delays = Map<() => void, Fault>
+
 const MAX_FAULTS = 1000
+/** A SASL listener answers these before the dispatcher sees them. */
+const LOGIN_APIS: readonly string[] = ['SaslHandshake', 'SaslAuthenticate']
 
 const FIELDS: Readonly<Record<keyof Fault, Expectation>> = {
   api: ["an API's name", isText],
@@ -53,7 +65,8 @@ const FIELDS: Readonly<Record<keyof Fault, Expectation>> = {
 }
 
 export function controlFaults({ dispatcher, supervisor }: Runtime): Faults {
-  const active = new Set<{ readonly fault: Fault; hits: number }>()
+  const active = new Set<Entry>()
+  const delays: Delays = new Map()
   let stopIntercepting: (() => void) | undefined
 
   /** The dispatcher knows nothing of faults while there are none. */
@@ -76,6 +89,7 @@ export function controlFaults({ dispatcher, supervisor }: Runtime): Faults {
       if (topic !== undefined && !topicEntriesOf(request).some(isTarget)) continue
       if (++entry.hits === times) active.delete(entry)
       update()
+      if (entry.fault.delayMs !== undefined) return delay(entry.fault, call, delays).then(() => proceed(request))
       return strike(entry.fault, exchange, isTarget, proceed)
     }
     return proceed(request)
@@ -95,25 +109,26 @@ export function controlFaults({ dispatcher, supervisor }: Runtime): Faults {
         remove(): void {
           active.delete(entry)
           update()
+          for (const [finish, cause] of delays) if (cause === entry.fault) finish()
         },
       }
     },
     clear(): void {
       active.clear()
       update()
+      for (const finish of delays.keys()) finish()
     },
   }
 }
 
 async function strike(
-  { error, delayMs, disconnect }: Fault,
+  { error, disconnect }: Fault,
   { served, request, call }: Exchange,
   isTarget: (entry: unknown) => boolean,
   proceed: (request: unknown) => Promise<Answer>,
 ): Promise<Answer> {
   if (disconnect === 'before') return { response: {}, delivery: 'close' }
   if (disconnect === 'after') return { ...(await proceed(request)), delivery: 'close' }
-  if (delayMs !== undefined) return delay(delayMs, call).then(() => proceed(request))
 
   const refusal = new KafkaError(ErrorCode[error!], `${error}, injected by a test`)
   const { rest, complete } = refuseTopics(served, request, call.version, refusal, isTarget)
@@ -122,27 +137,48 @@ async function strike(
 }
 
 /** In real time, as the client's timeouts are. It ends early if the client goes, and the request is then carried out. */
-function delay(delayMs: number, { whenAbandoned }: Call): Promise<void> {
+function delay(fault: Fault, { whenAbandoned }: Call, delays: Delays): Promise<void> {
   return new Promise((resolve) => {
     const finish = (): void => {
       timer.cancel()
       stopListening()
+      delays.delete(finish)
       resolve()
     }
-    const timer = realClock.setTimer(delayMs, finish)
+    const timer = realClock.setTimer(fault.delayMs!, finish)
     const stopListening = whenAbandoned(finish)
+    delays.set(finish, fault)
   })
+}
+
+function namesTopics(name: string): boolean {
+  const { api } = [...servedApis.values()].find((served) => served.api.name === name)!
+  return topicEntriesOf(listsOf(api.request.fields())).length > 0
+}
+
+/** A request in outline, with one entry in each of its lists. */
+function listsOf(fields: readonly Field[]): object {
+  const lists = fields.filter(({ array }) => array)
+  return Object.fromEntries(lists.map(({ name, type }) => [name, [typeof type === 'string' ? '' : listsOf(type)]]))
 }
 
 function checkFault(fault: Fault): void {
   checkFields(fault, FIELDS, 'field of a fault')
-  const { api, error, delayMs, disconnect } = fault
+  const { api, topic, error, delayMs, disconnect } = fault
   if ([error, delayMs, disconnect].filter((effect) => effect !== undefined).length !== 1) {
     throw new UsageError('A fault has exactly one of "error", "delayMs" and "disconnect".')
   }
   const apis = Array.from(servedApis.values(), (served) => served.api.name)
   if (api !== undefined && !apis.includes(api))
     throw new UsageError(`The broker serves no API "${api}".${suggestion(api, apis)}`)
+  if (api !== undefined && LOGIN_APIS.includes(api)) {
+    throw new UsageError(`Faults do not strike ${api}. To fail a login, give the client a wrong password.`)
+  }
+  if (api !== undefined && topic !== undefined && !namesTopics(api)) {
+    throw new UsageError(
+      `A fault cannot pick ${api} requests by topic, so this one would never strike. Leave "topic" out.`,
+    )
+  }
   const errors = Object.keys(ErrorCode).filter((name) => name !== 'NONE')
   if (error !== undefined && !errors.includes(error)) {
     throw new UsageError(`Kafka has no error "${error}".${suggestion(error, errors)}`)

@@ -87,6 +87,17 @@ test('a move that cannot be made says why', async () => {
   await expect(broker.moveLeader('missing')).rejects.toThrow('no topic "missing"')
   await expect(broker.moveLeader('t', 0, 7)).rejects.toThrow('Node 7 is not running')
   await expect(broker.stopNode(7)).rejects.toThrow('no node 7')
+  await expect(broker.coordinatorOf(undefined)).rejects.toThrow('a group id')
+  await broker.stop()
+  await expect(broker.moveCoordinator('g', 1)).rejects.toThrow('has stopped')
+})
+
+test('a restart that a stop cuts short says so', async () => {
+  const { broker } = await testBroker({ storage: storageFor('file') })
+  const outcomes = Promise.allSettled([broker.restart()])
+  await new Promise(setImmediate)
+  await broker.stop()
+  expect((await outcomes)[0].reason.message).toBe('The broker has stopped.')
 })
 
 describe.each(ENGINES)('on %s', (engine) => {
@@ -96,6 +107,21 @@ describe.each(ENGINES)('on %s', (engine) => {
     await broker.restart()
     await client.closed
     expect(valuesIn((await (await open()).fetch('t')).records)).toEqual(['a'])
+  })
+
+  test('calls that overlap a restart or a reset take effect in the order that they were made', async () => {
+    const { broker } = await testBroker({ storage: storageFor(engine), topics: ['t'] })
+    const seed = (value) => broker.produce('t', [{ value }])
+    const [, , , kept, , awaited] = await Promise.all([
+      seed('a'),
+      broker.records('t'),
+      broker.restart(),
+      broker.records('t'),
+      broker.reset(),
+      broker.waitForRecords('t', { timeoutMs: 20_000 }),
+      seed('b'),
+    ])
+    expect([kept, awaited]).toMatchObject([[{ value: 'a' }], [{ value: 'b' }]])
   })
 
   test('reset empties the broker, and keeps connections and the topics of its options', async () => {

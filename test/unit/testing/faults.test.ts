@@ -72,7 +72,29 @@ test('a delay holds one request back, and does not hold up stop', async () => {
   expect((await slow).error).toBe('KAFKA_STORAGE_ERROR')
 })
 
+test('removing a delay lets its request go, and one that a reset lets go does not outlast the reset', async () => {
+  const { broker, client } = await testBroker({ topics: ['t'] })
+  async function hold(value) {
+    const fault = broker.faults.add({ api: 'Produce', delayMs: 600_000, times: 1 })
+    const answer = client.produce('t', batchOf([value]))
+    await expect.poll(() => fault.hits, { interval: 2 }).toBe(1)
+    return { fault, answer }
+  }
+  const first = await hold('a')
+  first.fault.remove()
+  expect((await first.answer).baseOffset).toBe(0n)
+  const second = await hold('b')
+  await broker.reset()
+  expect([(await second.answer).baseOffset, await broker.records('t')]).toEqual([1n, []])
+})
+
+test.each(['Produce', 'Fetch', 'OffsetFetch', 'AddPartitionsToTxn'])('a fault can pick %s by topic', async (api) => {
+  expect((await testBroker()).broker.faults.add({ api, topic: 't', delayMs: 1 }).hits).toBe(0)
+})
+
 test.each([
+  [{ api: 'SaslAuthenticate', error: 'SASL_AUTHENTICATION_FAILED' }, 'wrong password'],
+  [{ api: 'Heartbeat', topic: 't', delayMs: 1 }, 'would never strike'],
   [{ api: 'produce', error: 'NOT_ENOUGH_REPLICAS' }, 'Did you mean "Produce"?'],
   [{ error: 'NOT_ENOUGH_REPLICA' }, 'Did you mean "NOT_ENOUGH_REPLICAS"?'],
   [{ error: 'NONE' }, 'no error "NONE"'],
