@@ -1,17 +1,10 @@
 import { expect, test } from 'vitest'
 import { SEAL_BYTES } from '../../storage/s3/wal.js'
+import { testSeeds } from './s3-seeds.js'
 import { type PlantedBug, simulate } from './s3-world.js'
 
-const SEEDS = Number(process.env.S3_SEEDS ?? 200)
-
-test(`processes that share a bucket keep one history (seeds 1 to ${SEEDS})`, { timeout: SEEDS * 500 }, async () => {
-  const totals: Record<string, number> = {}
-  for (let seed = 1; seed <= SEEDS; seed++) {
-    for (const [name, count] of Object.entries(await simulate(seed))) totals[name] = (totals[name] ?? 0) + count
-  }
-  if (process.env.S3_SEEDS) console.log(totals)
-  for (const [name, count] of Object.entries(totals)) expect(count, name).toBeGreaterThan(SEEDS / 10)
-})
+// The interop project runs the next 500.
+testSeeds(1, Number(process.env.S3_SEEDS ?? 60))
 
 test('a run can be replayed (seed 7)', async () => {
   expect(await simulate(7)).toEqual(await simulate(7))

@@ -108,7 +108,7 @@ test('a process that finds its own card on the owner takes over, and the displac
 
 test('in an outage the lease lapses and commits fail; afterwards another store takes over', async () => {
   const { member, newStore, faults } = await bucket()
-  const a = member('a', { leaseMs: 1200 })
+  const a = member('a', { leaseMs: 800 })
   await a.open()
   await a.store.commit({ appends: [batch('log', 0)] })
   faults.outage = 'hang'

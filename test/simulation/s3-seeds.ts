@@ -1,0 +1,16 @@
+import { expect, test } from 'vitest'
+import { simulate } from './s3-world.js'
+
+export function testSeeds(first: number, last: number): void {
+  const seeds = last - first + 1
+  test(`processes that share a bucket keep one history (seeds ${first} to ${last})`, {
+    timeout: seeds * 500,
+  }, async () => {
+    const totals: Record<string, number> = {}
+    for (let seed = first; seed <= last; seed++) {
+      for (const [name, count] of Object.entries(await simulate(seed))) totals[name] = (totals[name] ?? 0) + count
+    }
+    if (process.env.S3_SEEDS) console.log(totals)
+    for (const [name, count] of Object.entries(totals)) expect(count, name).toBeGreaterThan(seeds / 10)
+  })
+}
