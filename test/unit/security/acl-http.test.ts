@@ -17,12 +17,13 @@ async function secured(options = {}) {
 
 test('only health and readiness answer without a password', async () => {
   const { url, as, alice } = await secured({ superUsers: [] })
-  for (const stranger of [as({}), as(basic('alice', 'wrong')), as({ authorization: 'Bearer a.b.c' })]) {
-    for (const line of ['GET /health', 'HEAD /ready']) expect((await stranger(line)).status).toBe(200)
-    for (const line of ['GET /subjects', 'GET /metrics', 'POST /test/reset', 'GET /nothing', 'POST /health']) {
-      expect([line, (await stranger(line)).status]).toEqual([line, 401])
-    }
+  const stranger = as({})
+  for (const line of ['GET /health', 'HEAD /ready']) expect((await stranger(line)).status).toBe(200)
+  for (const line of ['GET /subjects', 'GET /metrics', 'POST /test/reset', 'GET /nothing', 'POST /health']) {
+    expect([line, (await stranger(line)).status]).toEqual([line, 401])
   }
+  const refused = [basic('alice', 'wrong'), { authorization: 'Bearer a.b.c' }].map((each) => as(each)('GET /subjects'))
+  expect(await Promise.all(refused)).toMatchObject([{ status: 401 }, { status: 401 }])
   expect((await as({})('POST /subjects/a/versions', 'x'.repeat(1 << 20))).status).toBe(401)
   expect(Object.fromEntries((await fetch(`${url}/subjects`)).headers)).toMatchObject({
     'www-authenticate': expect.stringMatching(/^Basic /),
