@@ -1,6 +1,7 @@
-import { spawn } from 'node:child_process'
+import { type ChildProcess, spawn } from 'node:child_process'
 import { constants } from 'node:os'
-import { codeOf, UsageError } from '../../base/errors.js'
+import { isatty } from 'node:tty'
+import { codeOf, messageOf, UsageError } from '../../base/errors.js'
 import { launchBroker } from '../../broker/launch.js'
 import { formatAddress } from '../../broker/network/listener-url.js'
 import { withTestDefaults } from '../../broker/testing/test-defaults.js'
@@ -48,17 +49,27 @@ export async function runExec([command, ...args]: readonly string[], flags: Brok
 
 /** The broker outlives a signal, since the command may need it in order to end cleanly. */
 async function runCommand(command: string, args: readonly string[], variables: NodeJS.ProcessEnv): Promise<number> {
-  const passOn = (signal: NodeJS.Signals): void => void child.kill(signal)
+  let child: ChildProcess | undefined
+  // A terminal sends Ctrl-C to the command too, and a second one makes a test runner skip its teardown. Node cannot tell
+  // who sent a signal, so later ones are passed on, in case they come from `kill`.
+  let skipsInterrupt = isatty(0)
+  const passOn = (signal: NodeJS.Signals): void => {
+    if (signal === 'SIGINT' && skipsInterrupt) skipsInterrupt = false
+    else child?.kill(signal)
+  }
   for (const signal of PASSED_ON) process.on(signal, passOn)
-  const child = spawn(command, args, { stdio: 'inherit', env: { ...process.env, ...variables } })
-  const exitCode = await new Promise<number>((resolve) => {
-    child.on('exit', (code, signal) => resolve(code ?? SIGNALLED + constants.signals[signal!]))
-    child.on('error', (error) => {
-      const isMissing = codeOf(error) === 'ENOENT'
-      note(`error: ${isMissing ? `There is no command "${command}".` : `Cannot run "${command}": ${error.message}`}`)
-      resolve(isMissing ? NOT_FOUND : CANNOT_RUN)
+  try {
+    // Node throws some failures to start, and emits others.
+    return await new Promise<number>((resolve, reject) => {
+      child = spawn(command, args, { stdio: 'inherit', env: { ...process.env, ...variables } })
+      child.on('exit', (code, signal) => resolve(code ?? SIGNALLED + constants.signals[signal!]))
+      child.on('error', reject)
     })
-  })
-  for (const signal of PASSED_ON) process.off(signal, passOn)
-  return exitCode
+  } catch (error) {
+    const isMissing = codeOf(error) === 'ENOENT'
+    note(`error: ${isMissing ? `There is no command "${command}".` : `Cannot run "${command}": ${messageOf(error)}`}`)
+    return isMissing ? NOT_FOUND : CANNOT_RUN
+  } finally {
+    for (const signal of PASSED_ON) process.off(signal, passOn)
+  }
 }
