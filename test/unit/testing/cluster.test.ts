@@ -62,6 +62,24 @@ test('a producer and a group carry on through moves and a stopped node', async (
   }
 })
 
+test("a group commits again after its coordinator's node stops", async () => {
+  const { broker } = await start({ clock: 'manual' })
+  const retry = { initialRetryTime: 10, maxRetryTime: 50, retries: 3 }
+  await kafkajsClients(broker.brokers, { retry }).consume('g', 't', {
+    retry,
+    heartbeatInterval: 50,
+    maxWaitTimeInMs: 50,
+  })
+  await broker.waitForGroup('g', { timeoutMs: 20_000 })
+  await broker.stopNode(await broker.coordinatorOf('g'))
+  await broker.produce('t', [{ value: 'a' }])
+  // kafkajs comes back as a new member, which waits for the old one's session to end.
+  await eventually(async () => {
+    await broker.clock.advance(60_000)
+    return (await broker.group('g')).offsets[0]?.committed
+  }).toBe(1)
+})
+
 test('with every node stopped nobody leads, and the first to start takes it all', async () => {
   const { broker, client, open } = await start()
   for (const nodeId of [1, 2, 3]) await broker.stopNode(nodeId)
