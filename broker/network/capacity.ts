@@ -30,6 +30,8 @@ export class Capacity {
   private readonly limitBytes: number
   private readonly socketsByHost = new Map<string, number>()
   private readonly waiters = new Set<() => void>()
+  /** The first has the turn. */
+  private readonly wideQueue = new Map<Occupant, () => void>()
   private timer: Timer | undefined
   private isSweepingFast = false
   private relievedAtMs = 0
@@ -85,6 +87,19 @@ export class Capacity {
   whenFree(listener: () => void): () => void {
     this.waiters.add(listener)
     return () => this.waiters.delete(listener)
+  }
+
+  /** Wide requests are handled one at a time. If it is not yet the occupant's turn, `onTurn` is called when it is. */
+  claimWideTurn(occupant: Occupant, onTurn: () => void): boolean {
+    this.wideQueue.set(occupant, onTurn)
+    return this.wideQueue.keys().next().value === occupant
+  }
+
+  /** Gives up the turn, or the place in the queue. */
+  leaveWideQueue(occupant: Occupant): void {
+    if (!this.wideQueue.delete(occupant)) return
+    const [onTurn] = this.wideQueue.values()
+    if (onTurn) afterPendingIo(onTurn)
   }
 
   private wakeWaiters(): void {

@@ -3,6 +3,7 @@ import { afterPendingIo, realClock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
 import { TimeSlice } from '../../base/time-slice.js'
 import type { Route } from '../cluster/placement.js'
+import { isWideRequest } from '../protocol/wide-request.js'
 import type { Capacity, Occupant } from './capacity.js'
 import type { Client, Reply, ReplyMemory, RequestHandler } from './client.js'
 import { type FrameLimit, FrameQueue } from './frame-queue.js'
@@ -14,8 +15,14 @@ const MAX_OVERLAPPING_BYTES = 32 * 1024 * 1024
 const MAX_READ_AHEAD_BYTES = 256 * 1024
 /** No request starts while this much of earlier replies waits for the client to read it. */
 const MAX_UNSENT_BYTES = 1024 * 1024
+/** Unread replies count twice: when their client is closed, others are read at once, before the collector has run. */
+const UNSENT_WEIGHT = 2
 /** How long a closing connection waits for its client to take the last replies. */
 const LINGER_MS = 1000
+/** Other wide requests queue behind one, so after this long it waits no more for records, or for anything else. */
+const WIDE_TURN_MS = 500
+/** The share of the free memory that the objects of a wide request are counted as. */
+const WIDE_SHARE = 0.4
 
 /** While memory is short, a connection that holds less than this is still read, so that small requests get through. */
 const SMALL_BYTES = 16 * 1024
@@ -52,6 +59,8 @@ export class Connection implements Occupant {
   private readonly slice = new TimeSlice()
   private markClosed!: () => void
   private waiting: Buffer | undefined
+  private isWaitingWide = false
+  private isHurried = false
   private exchangeBytes = 0
   /** Of the reply being put together, and of everything, as the capacity was last told. */
   private replyBytes = 0
@@ -113,7 +122,7 @@ export class Connection implements Occupant {
   get stuckBytes(): number {
     if (this.socket.destroyed) return 0
     // A request that waits behind another is held up by us.
-    return this.socket.writableLength + (this.waiting ? 0 : this.frames.bufferedBytes)
+    return this.socket.writableLength * UNSENT_WEIGHT + (this.waiting ? 0 : this.frames.bufferedBytes)
   }
 
   checkDeadlines(nowMs: number, maxIdleMs: number): void {
@@ -150,7 +159,7 @@ export class Connection implements Occupant {
   }
 
   private account(): void {
-    const unsentBytes = this.socket.destroyed ? 0 : this.socket.writableLength
+    const unsentBytes = this.socket.destroyed ? 0 : this.socket.writableLength * UNSENT_WEIGHT
     const held =
       this.frames.bufferedBytes + (this.waiting?.length ?? 0) + this.exchangeBytes + this.replyBytes + unsentBytes
     const added = held - this.heldBytes
@@ -179,7 +188,7 @@ export class Connection implements Occupant {
 
   private whenAbandoned(listener: () => void): () => void {
     this.abandonListeners.add(listener)
-    if (this.state !== 'open') afterPendingIo(() => this.abandonListeners.has(listener) && listener())
+    if (this.state !== 'open' || this.isHurried) afterPendingIo(() => this.abandonListeners.has(listener) && listener())
     return () => this.abandonListeners.delete(listener)
   }
 
@@ -225,7 +234,7 @@ export class Connection implements Occupant {
   private startRequests(): void {
     while (this.state !== 'closing') {
       try {
-        this.waiting ??= this.frames.shift()
+        if (!this.waiting) this.takeFrame()
       } catch (error) {
         this.handler.reportClosing(this.client, messageOf(error))
         this.wind('closing')
@@ -237,7 +246,29 @@ export class Connection implements Occupant {
         this.schedule(true)
         return
       }
+      if (this.isWaitingWide && !this.capacity.claimWideTurn(this, () => this.resume())) return
       this.start(this.waiting)
+    }
+  }
+
+  private takeFrame(): void {
+    this.waiting = this.frames.shift()
+    this.isWaitingWide = this.waiting !== undefined && isWideRequest(this.waiting)
+  }
+
+  /** Returns how to end the turn. */
+  private beginWideTurn(): () => void {
+    const bytes = Math.max(0, Math.floor(this.capacity.freeBytes * WIDE_SHARE))
+    this.capacity.hold(bytes)
+    const timer = realClock.setTimer(WIDE_TURN_MS, () => {
+      this.isHurried = true
+      for (const listener of [...this.abandonListeners]) listener()
+    })
+    return () => {
+      timer.cancel()
+      this.isHurried = false
+      this.capacity.hold(-bytes)
+      this.capacity.leaveWideQueue(this)
     }
   }
 
@@ -245,6 +276,7 @@ export class Connection implements Occupant {
     if (this.socket.writable && this.socket.writableLength > MAX_UNSENT_BYTES) return false
     const last = this.exchanges.at(-1)
     if (!last) return true
+    if (this.isWaitingWide) return false
     const hasRoom = this.exchanges.length < MAX_OVERLAPPING_REQUESTS && this.exchangeBytes < MAX_OVERLAPPING_BYTES
     return last.admitsNext && hasRoom && this.handler.mayOverlap(frame)
   }
@@ -254,12 +286,14 @@ export class Connection implements Occupant {
     this.waiting = undefined
     this.exchanges.push(exchange)
     this.exchangeBytes += frame.length
+    const endTurn = this.isWaitingWide ? this.beginWideTurn() : undefined
     let starting = true
     const admitNext = (): void => {
       exchange.admitsNext = true
       if (!starting) this.schedule(false)
     }
     void this.handler.handle(frame, this.client, admitNext).then((reply) => {
+      endTurn?.()
       exchange.reply = reply
       if (reply.close) this.state = 'closing'
       this.schedule(false)
@@ -282,6 +316,7 @@ export class Connection implements Occupant {
 
   private finish(): void {
     const { socket } = this
+    this.capacity.leaveWideQueue(this)
     if (socket.closed) {
       this.frames.clear()
       this.account()

@@ -1,8 +1,13 @@
+import { discard } from '../protocol/discard.js'
 import { SIZE_BYTES } from '../protocol/frames.js'
 import { ProtocolError } from '../protocol/protocol-error.js'
 
 /** Smaller chunks are merged, since a client sending a byte at a time would otherwise cost an object for each. */
 const MERGE_BELOW_BYTES = 1024
+/** Joining the chunks of a larger frame at its end would need twice its size, so it is put together as it arrives. */
+const LARGE_FRAME_BYTES = 4 * 1024 * 1024
+/** Room for it is taken only when this share has come. Until it is written to, that room costs only addresses. */
+const EARNEST_SHARE = 1 / 8
 
 export interface FrameLimit {
   readonly bytes: number
@@ -10,18 +15,22 @@ export interface FrameLimit {
   readonly name: string
 }
 
-/** Cuts a stream into frames. It holds only what has arrived, whatever size a frame declares. */
+/** Cuts a stream into frames. Its memory grows with what has arrived, whatever size a frame declares. */
 export class FrameQueue {
   bufferedBytes = 0
   limit: FrameLimit
   private chunks: Buffer[] = []
+  /** The part of the first chunk, a large frame, that is still to come. */
+  private unfilled: Buffer | undefined
 
   constructor(limit: FrameLimit) {
     this.limit = limit
   }
 
-  push(chunk: Buffer): void {
-    this.bufferedBytes += chunk.length
+  push(arrived: Buffer): void {
+    this.bufferedBytes += arrived.length
+    const chunk = this.unfilled ? this.fill(this.unfilled, arrived) : arrived
+    if (chunk.length === 0) return
     const last = this.chunks.at(-1)
     if (last && last.length < MERGE_BELOW_BYTES) this.chunks[this.chunks.length - 1] = Buffer.concat([last, chunk])
     else this.chunks.push(chunk)
@@ -33,14 +42,35 @@ export class FrameQueue {
     if (this.chunks[0]!.length < SIZE_BYTES) this.chunks.unshift(this.take(SIZE_BYTES))
     const size = this.chunks[0]!.readInt32BE(0)
     if (size < 0 || size > this.limit.bytes) throw new ProtocolError(this.describeBadSize(size))
-    if (this.bufferedBytes < SIZE_BYTES + size) return undefined
+    if (this.bufferedBytes < SIZE_BYTES + size) {
+      const deservesRoom = size > LARGE_FRAME_BYTES && this.bufferedBytes > size * EARNEST_SHARE
+      if (deservesRoom && !this.unfilled) this.makeRoom(SIZE_BYTES + size)
+      return undefined
+    }
     this.bufferedBytes -= SIZE_BYTES + size
     return this.take(SIZE_BYTES + size).subarray(SIZE_BYTES)
   }
 
   clear(): void {
+    if (this.unfilled) discard(this.chunks[0]!)
     this.chunks = []
+    this.unfilled = undefined
     this.bufferedBytes = 0
+  }
+
+  private makeRoom(length: number): void {
+    const frame = Buffer.allocUnsafe(length)
+    let filled = 0
+    for (const chunk of this.chunks) filled += chunk.copy(frame, filled)
+    this.chunks = [frame]
+    this.unfilled = frame.subarray(filled)
+  }
+
+  /** Returns what did not fit. */
+  private fill(room: Buffer, chunk: Buffer): Buffer {
+    const copied = chunk.copy(room)
+    this.unfilled = copied < room.length ? room.subarray(copied) : undefined
+    return chunk.subarray(copied)
   }
 
   private take(length: number): Buffer {

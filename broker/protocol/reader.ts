@@ -7,8 +7,9 @@ export class Reader {
   readonly buffer: Buffer
   position = 0
   end: number
+  /** The items of all arrays so far. */
+  elements = 0
   private readonly maxElements: number
-  private elements = 0
 
   /** One byte can stand for a whole object, so `maxElements` bounds the items of all arrays together. */
   constructor(buffer: Buffer, maxElements = Number.POSITIVE_INFINITY) {

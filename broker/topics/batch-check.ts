@@ -1,5 +1,6 @@
 import type { Steps } from '../../base/time-slice.js'
 import { CODECS, type Codec, CompressionError } from '../protocol/compression/codecs.js'
+import { discard } from '../protocol/discard.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
 import { KafkaError } from '../protocol/kafka-error.js'
 import { ProtocolError } from '../protocol/protocol-error.js'
@@ -24,6 +25,15 @@ export class MalformedRecordSet extends KafkaError {
   }
 }
 
+export class InflatesTooFar extends KafkaError {
+  constructor(maxBytes: number) {
+    super(
+      ErrorCode.MESSAGE_TOO_LARGE,
+      `The batch inflates to more than ${maxBytes} bytes (odradek.batch.max.decompressed.bytes)`,
+    )
+  }
+}
+
 /**
  * Checks what a producer sent for one partition and returns it as the topic stores it, in message format 2. Unless the
  * topic asks for another codec, that is the producer's own bytes, with the header's timestamp put right in place.
@@ -41,10 +51,7 @@ export function* checkBatch(records: Buffer | null, rules: BatchRules): Steps<Ch
     if (!(error instanceof CompressionError)) throw error
     // Not CORRUPT_MESSAGE: the CRC matched, so the producer made these bytes, and a retry would send them again.
     if (error.kind === 'corrupt') throw new KafkaError(ErrorCode.INVALID_RECORD, error.message)
-    throw new KafkaError(
-      ErrorCode.MESSAGE_TOO_LARGE,
-      `The batch inflates to more than ${rules.maxInflatedBytes} bytes (odradek.batch.max.decompressed.bytes)`,
-    )
+    throw new InflatesTooFar(rules.maxInflatedBytes)
   }
 }
 
@@ -97,6 +104,7 @@ function* checkContents(batch: Buffer, producerCodec: Codec, rules: BatchRules):
     else bytes = assembleBatch(header, cursor.bytes.subarray(recordsStart), settings.compressionLevel)
   }
 
+  if (cursor.bytes !== batch) discard(cursor.bytes)
   assertFits(bytes.length, rules)
   if (bytes.length > settings.segmentBytes) {
     throw new KafkaError(ErrorCode.RECORD_LIST_TOO_LARGE, `A batch of ${bytes.length} bytes is over segment.bytes`)

@@ -126,8 +126,8 @@ async function readAll(services: Services, positions: Position[], fetcher: Fetch
     while (memory.freeBytes <= 0) if (repliedBytes > 0 || !(await memory.whenFree())) return outcomes
     // A large reply's last scrap of room is not worth a read, which would also put that partition out of step.
     if (repliedBytes >= LEAST_READ_BYTES && roomBytes < positions[behind[next]!]!.maxBytes) break
-    // Half of what is free, so that there is always some for the next consumer.
-    roomBytes = Math.min(roomBytes, Math.max(Math.floor(memory.freeBytes / 2), LEAST_READ_BYTES))
+    // An eighth of what is free, so that there is always some for the next consumer.
+    roomBytes = Math.min(roomBytes, Math.max(Math.floor(memory.freeBytes / 8), LEAST_READ_BYTES))
     // Partitions are read together only while all of them could fit, so that nothing is read to be thrown away.
     const wave: { at: number; limit: number; read: Promise<PartitionRead | KafkaError> }[] = []
     for (let plannedBytes = 0; next < behind.length && wave.length < PARALLEL_READS; next++) {

@@ -6,14 +6,17 @@ import { TRANSACTIONAL_FLAG } from '../protocol/records/batch-layout.js'
 import type { Services } from '../services.js'
 import { Draft } from '../state/draft.js'
 import type { WriteProtocol } from '../transactions/transaction-coordinator.js'
-import { checkBatch, MalformedRecordSet } from './batch-check.js'
+import { type BatchRules, checkBatch, InflatesTooFar, MalformedRecordSet } from './batch-check.js'
 import type { Appended, CheckedBatch, Partition } from './partition.js'
 import { RecordsRefused } from './record-rules.js'
+import type { SlowLane } from './slow-lane.js'
 import { isInternalTopic } from './topic-name.js'
 import { requirePartition, type Topic } from './topics.js'
 
 /** One batch can hold a hundred thousand bad records, and a reply that named them all would dwarf the request. */
 const MAX_RECORD_ERRORS = 1000
+/** A batch that inflates past this waits for its turn. Producers' default batches are 1 MB at most. */
+const HUGE_BATCH_BYTES = 8 * 1024 * 1024
 
 export interface Producer extends WriteProtocol {
   readonly transactionalId: string | null
@@ -109,12 +112,38 @@ function isAboutRecords(error: KafkaError): boolean {
   return error.errorCode === ErrorCode.INVALID_RECORD || error.errorCode === ErrorCode.INVALID_TIMESTAMP
 }
 
+function* checkInTurn(lane: SlowLane, records: Buffer | null, rules: BatchRules): Steps<CheckedBatch> {
+  const isCapped = rules.maxInflatedBytes > HUGE_BATCH_BYTES
+  try {
+    return yield* lane.run(() =>
+      checkBatch(records, isCapped ? { ...rules, maxInflatedBytes: HUGE_BATCH_BYTES } : rules),
+    )
+  } catch (error) {
+    if (!isCapped || !(error instanceof InflatesTooFar)) throw error
+  }
+  return yield* lane.runAlone(checkBatch(records, rules))
+}
+
+/** A reply explains only its first refusals, so the rest share one error for each code. */
+function refusalKeeper(): (error: unknown) => KafkaError {
+  let count = 0
+  let byCode: Map<number, KafkaError> | undefined
+  return (error) => {
+    const refusal = asRefusal(error)
+    if (++count <= MAX_RECORD_ERRORS) return refusal
+    byCode ??= new Map()
+    if (!byCode.has(refusal.errorCode)) byCode.set(refusal.errorCode, refusal)
+    return byCode.get(refusal.errorCode)!
+  }
+}
+
 function* checkAll(services: Services, writes: readonly Write[], producer: Producer): Steps<Checked[]> {
   const { topics, placement, schemas, registry, config, clock, slowLane } = services
   const maxInflatedBytes = config.number('odradek.batch.max.decompressed.bytes')
   let grownBytes = 0
   const checked: Checked[] = []
   let errorsLeft = MAX_RECORD_ERRORS
+  const keep = refusalKeeper()
   for (const write of writes) {
     if (write !== writes[0]) yield
     let topic: Topic
@@ -127,7 +156,7 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
         throw new KafkaError(ErrorCode.INVALID_TOPIC_EXCEPTION, `Clients may not write to ${topic.name}`)
       }
     } catch (error) {
-      write.outcome = asRefusal(error)
+      write.outcome = keep(error)
       continue
     }
 
@@ -148,7 +177,7 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
         allowsZstd: producer.allowsZstd,
         maxInflatedBytes,
       }
-      const batch = yield* slowLane.run(() => checkBatch(write.records, rules))
+      const batch = yield* checkInTurn(slowLane, write.records, rules)
       // A topic that stores another codec can turn each small batch of a request into a large one.
       grownBytes += Math.max(0, batch.bytes.length - write.records!.length)
       if (grownBytes > maxInflatedBytes) {
@@ -159,10 +188,11 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
       }
       checked.push({ write, topic, partition, batch })
     } catch (error) {
-      write.outcome = asRefusal(error)
-      if (isAboutRecords(write.outcome)) write.partition = partition
+      const refusal = asRefusal(error)
+      write.outcome = keep(refusal)
+      if (isAboutRecords(refusal)) write.partition = partition
       if (error instanceof RecordsRefused) errorsLeft -= error.recordErrors.length
-      schemas.reportRefusal(topic.name, write.index, producer, write.outcome)
+      schemas.reportRefusal(topic.name, write.index, producer, refusal)
     }
   }
   return checked

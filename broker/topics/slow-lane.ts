@@ -1,11 +1,13 @@
+import { sleep } from '../../base/clock.js'
 import { type Steps, TimeSlice } from '../../base/time-slice.js'
 
-const WIDTH = 2
+/** Inflating cannot pause, and a client needs several turns of the event loop to have one request answered. */
+const REST_MS = 15
 
 /** A check that pauses keeps its inflated batch in memory meanwhile, so only a few may be paused at once. */
 export class SlowLane {
-  private running = 0
-  private readonly queue: (() => void)[] = [];
+  private readonly slow = new Places(2)
+  private readonly huge = new Places(1);
 
   /** Quick work never waits. Slow work that finds the lane full is thrown away, and begun again when its turn comes. */
   *run<Result>(begin: () => Steps<Result>): Steps<Result> {
@@ -14,18 +16,45 @@ export class SlowLane {
       const step = steps.next()
       if (step.done) return step.value
     }
-    if (this.running < WIDTH) {
-      this.running++
-    } else {
+    const turn = this.slow.enter()
+    if (turn) {
       steps = undefined
-      yield new Promise<void>((resolve) => this.queue.push(resolve))
+      yield turn
     }
     try {
       return yield* steps ?? begin()
     } finally {
-      const next = this.queue.shift()
-      if (next) next()
-      else this.running--
+      this.slow.leave()
     }
+  }
+
+  /** For work known to take much memory. It has a queue of its own, so that work which is only slow is not behind it. */
+  *runAlone<Result>(steps: Steps<Result>): Steps<Result> {
+    yield this.huge.enter()
+    try {
+      yield sleep(REST_MS)
+      return yield* steps
+    } finally {
+      this.huge.leave()
+    }
+  }
+}
+
+class Places {
+  private readonly queue: (() => void)[] = []
+
+  constructor(private free: number) {}
+
+  /** A promise only if there is a wait. */
+  enter(): Promise<void> | undefined {
+    if (this.free === 0) return new Promise((resolve) => this.queue.push(resolve))
+    this.free--
+    return undefined
+  }
+
+  leave(): void {
+    const next = this.queue.shift()
+    if (next) next()
+    else this.free++
   }
 }

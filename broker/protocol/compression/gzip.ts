@@ -8,6 +8,10 @@ interface Inflated {
   engine: { bytesWritten: number }
 }
 
+const MIN_CHUNK_BYTES = 16 * 1024
+/** The most that deflate can achieve. */
+const MAX_EXPANSION = 1032
+
 let library: typeof Zlib | undefined
 
 function zlib(): typeof Zlib {
@@ -27,10 +31,17 @@ export function decompressGzip(bytes: Buffer, maxBytes: number): Buffer {
   return buffer
 }
 
+/** Output that fits one chunk is not copied again. A member ends with its size, which is taken only as a hint. */
+function chunkBytes(bytes: Buffer, maxBytes: number): number {
+  const declared = bytes.length < 4 ? 0 : bytes.readUInt32LE(bytes.length - 4)
+  return Math.max(MIN_CHUNK_BYTES, Math.min(declared, bytes.length * MAX_EXPANSION, maxBytes) + 1)
+}
+
 function inflate(bytes: Buffer, maxBytes: number): Inflated {
   try {
     // Node takes no limit below 1.
-    return zlib().gunzipSync(bytes, { info: true, maxOutputLength: Math.max(maxBytes, 1) }) as unknown as Inflated
+    const options = { info: true, maxOutputLength: Math.max(maxBytes, 1), chunkSize: chunkBytes(bytes, maxBytes) }
+    return zlib().gunzipSync(bytes, options) as unknown as Inflated
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException
     if (code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge('gzip', maxBytes)

@@ -83,6 +83,8 @@ function run(
   const output = input + bytes.length
   new Uint8Array(memory.buffer).set(bytes, input)
   const length = call(instance, output, input)
+  // An instance that has grown this far is not kept, so the caller can have its memory in place of a copy.
+  if (length > MAX_KEPT_BYTES) return Buffer.from(memory.buffer, output, length)
   const outcome = length < 0 ? -length : copyOut(memory, output, length)
   free(input)
   if (memory.buffer.byteLength <= MAX_KEPT_BYTES) idle = instance
