@@ -51,5 +51,7 @@ describe.concurrent.each([
       store.close = () => close().finally(() => failing.delete(prefixes.get(store)))
     },
   })
-  for (const { name, run } of suite) test.concurrent(name, run)
+  // On default settings, the interop project runs the other seeds against moto.
+  const chosen = suite.filter(({ name }) => faults === stormy || !/\(seed [23]\)/.test(name))
+  for (const { name, run } of chosen) test.concurrent(name, run)
 })
