@@ -1,7 +1,8 @@
 import { chmodSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { build } from 'rolldown'
+import { build, type Plugin } from 'rolldown'
+import { loadAssets } from '../broker/http/console/console-assets.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 
@@ -25,6 +26,7 @@ export async function bundle(directory: string): Promise<void> {
     input: Object.fromEntries(entries.map(([name, path]) => [name, `${path}.ts`])),
     platform: 'node',
     transform: { target: 'node20' },
+    plugins: [builtConsole(await loadAssets())],
     external: /^(?![./]|[A-Za-z]:|\0)/,
     output: {
       dir: directory,
@@ -48,6 +50,12 @@ export async function bundle(directory: string): Promise<void> {
     writeFileSync(join(directory, `${name}.d.mts`), `export * from './types/${path}.js'\n`)
   }
   await bundleVitestFixture(directory)
+}
+
+/** Puts the console's finished files in place of the module that builds them, so they load as any chunk does. */
+function builtConsole(assets: Record<string, string>): Plugin {
+  const code = `export async function loadAssets() { return ${JSON.stringify(assets)} }`
+  return { name: 'built-console', load: (id: string) => (id.endsWith('console-assets.ts') ? code : null) }
 }
 
 /** Vitest cannot be required, so this one entry is an ES module. It reaches the broker as any user does. */

@@ -4,6 +4,7 @@ import { StorageError } from '../../storage/storage-error.js'
 import { rateLimited } from '../logging/rate-limit.js'
 import { CLUSTER } from '../security/acl/acl.js'
 import { denyUndeclaredRoutes, needs, open } from './access.js'
+import { consoleRoutes } from './console/routes.js'
 import type { HttpContext } from './context.js'
 import { controlRoutes } from './controls/routes.js'
 import { HttpError } from './http-error.js'
@@ -14,6 +15,7 @@ import { registryRoutes } from './registry/routes.js'
 const ROUTE_GROUPS: readonly ((app: Hono, context: HttpContext) => void)[] = [
   operationRoutes,
   controlRoutes,
+  consoleRoutes,
   registryRoutes,
 ]
 

@@ -58,11 +58,8 @@ const NO_GROUP: Membership = { protocol: null, state: 'Dead', stable: false, mem
 /** Counting a partition's lag may end at `enoughLag`. */
 export async function groupStatus(services: Services, id: string, enoughLag?: number): Promise<GroupStatus> {
   checkName(id, 'group')
-  const { groups, topics, journal } = services
-  const { membership, positions } = await groups.inspect(id, (group, committed) => {
-    const found = group?.type === 'classic' ? ofClassic(group) : group ? ofConsumer(group) : NO_GROUP
-    return { membership: found, positions: positionsOf(found, committed, topics) }
-  })
+  const { journal } = services
+  const { membership, positions } = await groupPositions(services, id)
   const offsets: GroupOffset[] = []
   for (const { topic, partition, committed } of positions) {
     const end = partition.lastStableOffset
@@ -79,6 +76,17 @@ export async function groupStatus(services: Services, id: string, enoughLag?: nu
     offsets,
     lag: offsets.reduce((sum, { lag }) => sum + lag, 0),
   }
+}
+
+/** A group's members and commits, for which no log is read. */
+export function groupPositions(
+  { groups, topics }: Services,
+  id: string,
+): Promise<{ membership: Membership; positions: Position[] }> {
+  return groups.inspect(id, (group, committed) => {
+    const membership = group?.type === 'classic' ? ofClassic(group) : group ? ofConsumer(group) : NO_GROUP
+    return { membership, positions: positionsOf(membership, committed, topics) }
+  })
 }
 
 function ofClassic(group: ClassicGroup): Membership {

@@ -1,21 +1,5 @@
-import { findCommand, outputOf, requireCommand, runCommand } from './command.js'
+import { installWithApt } from './apt.js'
 
-const ADVICE = "Install it with 'sudo apt-get install kcat' or 'brew install kcat'."
-
-/** The path of kcat, which is installed first if it is missing and apt-get can run without a password. */
-export async function installKcat(): Promise<string> {
-  const installed = findCommand('kcat')
-  if (installed) return installed
-
-  const isRoot = process.getuid?.() === 0
-  if (findCommand('apt-get') && (isRoot || findCommand('sudo'))) {
-    for (const step of [['update'], ['install', '--yes', '--no-install-recommends', 'kcat']]) {
-      // The lock timeout lets two test processes that race here take turns at installing.
-      const args = ['-o', 'DPkg::Lock::Timeout=300', ...step]
-      const result = await (isRoot ? runCommand('apt-get', args) : runCommand('sudo', ['-n', 'apt-get', ...args]))
-      // An update fails when another one is running or any source is down, and the install may work regardless.
-      if (step[0] === 'install') outputOf(`kcat is missing. ${ADVICE} apt-get`, result)
-    }
-  }
-  return requireCommand('kcat', ADVICE)
+export function installKcat(): Promise<string> {
+  return installWithApt('kcat', "Install it with 'sudo apt-get install kcat' or 'brew install kcat'.")
 }

@@ -1,0 +1,95 @@
+import { realClock } from '../../../base/clock.js'
+import { TimeSlice } from '../../../base/time-slice.js'
+import { RecordDecoder } from '../../reading/record-decoder.js'
+import type { Services } from '../../services.js'
+import type { Topic } from '../../topics/topics.js'
+import { Lane } from './lane.js'
+import { holds, PREVIEW, rowOf } from './payloads.js'
+import { offsetAt, partitionsOf } from './places.js'
+import type { RecordRow, Scan, ScanRequest } from './shapes.js'
+
+const MAX_EXAMINED = 20_000
+const MAX_LANES = 256
+/** Each of these holds once for opening the lanes, and once for merging them. */
+const MAX_BYTES = 16 * 1024 * 1024
+const MAX_MS = 1000
+
+class Budget {
+  bytes = 0
+  private readonly endsAtMs = realClock.now() + MAX_MS
+
+  get isSpent(): boolean {
+    return this.bytes >= MAX_BYTES || realClock.now() >= this.endsAtMs
+  }
+}
+
+/** Merges partitions by time until the page is full or the budget is spent. Another scan can go on from `reached`. */
+export async function scan(services: Services, topic: Topic, request: ScanRequest): Promise<Scan> {
+  const { journal } = services
+  const isBackwards = request.direction === 'older'
+  const sign = isBackwards ? -1 : 1
+  const sought = request.filter?.toLowerCase() ?? ''
+  const decoder = await RecordDecoder.open(services, topic)
+  const slice = new TimeSlice()
+  const lanes: Lane[] = []
+  for (const partition of partitionsOf(topic, request.partition)) {
+    lanes.push(new Lane(journal, partition, await offsetAt(journal, partition, request.from), isBackwards))
+    if (slice.spent) await slice.pause()
+  }
+
+  const open = await openLanes(lanes, sign, slice)
+  const budget = new Budget()
+  const records: RecordRow[] = []
+  let examined = 0
+  while (records.length < request.limit && examined < MAX_EXAMINED && !budget.isSpent) {
+    if (slice.spent) await slice.pause()
+    const lane = nextLane(open, sign)
+    if (!lane) break
+    if (!lane.head) {
+      budget.bytes += await lane.load()
+      continue
+    }
+    const record = await decoder.decode(lane.partition.index, lane.take())
+    examined++
+    if (sought === '' || holds(record, sought)) records.push(rowOf(record, PREVIEW))
+  }
+
+  const sum = (count: (lane: Lane) => number): number => lanes.reduce((total, lane) => total + count(lane), 0)
+  return {
+    records,
+    examined,
+    began: Object.fromEntries(lanes.map(({ partition, began }) => [partition.index, began])),
+    reached: Object.fromEntries(lanes.map(({ partition, position }) => [partition.index, position])),
+    ahead: sum(({ ahead }) => ahead),
+    behind: sum(({ behind }) => behind),
+    undecided: sum(({ partition }) => partition.highWatermark - partition.lastStableOffset),
+  }
+}
+
+/** Those likeliest to hold the next records. The rest wait for a later scan, which costs order but no record. */
+async function openLanes(lanes: readonly Lane[], sign: number, slice: TimeSlice): Promise<Lane[]> {
+  const unread = lanes.filter(({ ahead }) => ahead > 0)
+  unread.sort((a, b) => sign * (a.partition.maxTimestamp - b.partition.maxTimestamp))
+  const budget = new Budget()
+  const open: Lane[] = []
+  for (const lane of unread.slice(0, MAX_LANES)) {
+    budget.bytes += await lane.load()
+    open.push(lane)
+    if (budget.isSpent) break
+    if (slice.spent) await slice.pause()
+  }
+  return open
+}
+
+/** One that must load before heads can be compared, or else the one whose head comes first. */
+function nextLane(lanes: readonly Lane[], sign: number): Lane | undefined {
+  let best: Lane | undefined
+  for (const lane of lanes) {
+    const { head } = lane
+    if (!head && lane.ahead > 0) return lane
+    if (!head) continue
+    const order = best ? head.timestamp - best.head!.timestamp || lane.partition.index - best.partition.index : -sign
+    if (sign * order < 0) best = lane
+  }
+  return best
+}
