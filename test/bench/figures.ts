@@ -2,7 +2,7 @@ export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)]
 }
 
-function rounded(value: number): string {
+export function rounded(value: number): string {
   return value.toLocaleString('en', { maximumSignificantDigits: 3 })
 }
 
@@ -11,9 +11,11 @@ export function spread(values: number[]): string {
   return `${rounded(median(values))} (${rounded(Math.min(...values))}-${rounded(Math.max(...values))})`
 }
 
+export function markdownTable([header, ...body]: string[][]): string {
+  return [header, header.map(() => '---'), ...body].map((row) => `| ${row.join(' | ')} |`).join('\n')
+}
+
 /** Prints a Markdown table, ready for the docs. */
 export function printTable(title: string, rows: string[][]): void {
-  const [header, ...body] = rows
-  const lines = [header, header.map(() => '---'), ...body].map((row) => `| ${row.join(' | ')} |`)
-  console.log(`\n${title}\n\n${lines.join('\n')}`)
+  console.log(`\n${title}\n\n${markdownTable(rows)}`)
 }

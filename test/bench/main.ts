@@ -1,25 +1,58 @@
 import { cpus } from 'node:os'
-import { measureCat } from './cat.js'
-import { measureGenerator } from './generator.js'
-import { measureObjectStorage } from './object-storage.js'
-import { measureStartUp } from './start-up.js'
-import { measureThroughput } from './throughput.js'
-import { measureWholeTest } from './whole-test.js'
+import { Command, InvalidArgumentError } from 'commander'
+import { runContest } from './contest/contest.js'
+import { matchesNamed, PARTS } from './contest/parts.js'
+import { writeDocs } from './contest/report/docs.js'
 
-const PARTS = {
-  'start-up': measureStartUp,
-  throughput: measureThroughput,
-  'whole-test': measureWholeTest,
-  cat: measureCat,
-  generator: measureGenerator,
-  'object-storage': measureObjectStorage,
+/** Benchmarks with tables of their own. They run only when named, and take none of the options. */
+const OTHERS: Record<string, () => Promise<void>> = {
+  'start-up': async () => (await import('./start-up.js')).measureStartUp(),
+  'whole-test': async () => (await import('./whole-test.js')).measureWholeTest(),
+  cat: async () => (await import('./cat.js')).measureCat(),
+  generator: async () => (await import('./generator.js')).measureGenerator(),
+  'object-storage': async () => (await import('./object-storage.js')).measureObjectStorage(),
+  failover: async () => (await import('./failover.js')).measureFailover(),
 }
 
-const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)
-const unknown = wanted.find((name) => !(name in PARTS))
-if (unknown) throw new Error(`There is no benchmark "${unknown}". There are: ${Object.keys(PARTS).join(', ')}`)
+function positive(text: string): number {
+  if (!(Number(text) > 0 && Number(text) <= 100)) throw new InvalidArgumentError('Give a number above 0, up to 100.')
+  return Number(text)
+}
 
-console.log(
-  `Node ${process.versions.node}, ${process.platform} ${process.arch}, ${cpus().length} cores of ${cpus()[0].model}`,
-)
-for (const name of wanted) await PARTS[name]()
+function listing(): string {
+  const parts = Object.entries(PARTS).map(([part, matches]) => {
+    const names = matches.flatMap(({ rows }) => rows.map(({ name }) => name))
+    return `  ${part}: ${names.join(' ')}`
+  })
+  return `\nThe parts of the contest, and their rows:\n${parts.join('\n')}\n\nOthers: ${Object.keys(OTHERS).join(' ')}`
+}
+
+const program = new Command('npm run bench --')
+  .argument('[names...]', 'parts, rows or the first words of rows; "contest", the default, is every part')
+  .option('--ours', 'leave out Kafka and kfake')
+  .option('--profile <directory>', "write Odradek's CPU profiles there")
+  .option('--scale <factor>', 'multiply every duration and size', positive, 1)
+  .option('--rounds <count>', 'measured rounds for each side', (text) => Math.ceil(positive(text)), 3)
+  .option('--write', 'rewrite the table and the chart from the saved results; with no names, measure nothing')
+  .option('--docs <directory>', 'save and write there instead of in docs, even at another scale')
+  .addHelpText('after', listing())
+  .parse()
+const { ours = false, profile, scale, rounds, write, docs } = program.opts()
+const names = program.args.length > 0 || write ? program.args : ['contest']
+const unknown = names.find((name) => !Object.hasOwn(OTHERS, name) && matchesNamed(name).length === 0)
+if (unknown) program.error(`There is no benchmark "${unknown}".\n${listing()}`, { exitCode: 2 })
+
+const machine = `Node ${process.versions.node}, ${process.platform} ${process.arch}, ${cpus().length} cores of ${cpus()[0].model}`
+console.log(machine)
+
+const docsDirectory = docs ?? 'docs'
+const picked = new Set(names.flatMap(matchesNamed))
+const matches = matchesNamed('contest').filter((match) => picked.has(match))
+if (matches.length > 0) {
+  // Only a fair contest at full size may reach the published figures.
+  const saves = !ours && !profile && (scale === 1 || docs !== undefined)
+  const options = { scale, rounds, oursOnly: ours, profileDirectory: profile, machine, docsDirectory, saves }
+  if (!(await runContest(matches, options))) process.exitCode = 1
+}
+for (const name of names.filter((name) => Object.hasOwn(OTHERS, name))) await OTHERS[name]()
+if (write) writeDocs(docsDirectory)

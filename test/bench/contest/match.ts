@@ -1,0 +1,37 @@
+import type { Arena } from './arena.js'
+
+/** One line of the table. Its ratio is Odradek's figure over the rival's. */
+export interface Row {
+  name: string
+  label: string
+  unit: string
+  rival: string
+  better: 'higher' | 'lower'
+  /** The least ratio that will do if higher is better, and otherwise the greatest. */
+  target?: number
+}
+
+/** A figure for each round. `theirs` is empty when the rival was left out. */
+export interface Figures {
+  ours: number[]
+  theirs: number[]
+}
+
+/** Rows that come from the same rounds. `run` resolves with their figures, in the same order. */
+export interface Match {
+  rows: Row[]
+  run(arena: Arena): Promise<Figures[]>
+}
+
+export function rate(name: string, label: string, unit: string, target?: number, rival = 'Kafka'): Row {
+  return { name, label, unit, target, rival, better: 'higher' }
+}
+
+export function cost(name: string, label: string, unit: string, target?: number, rival = 'Kafka'): Row {
+  return { name, label, unit, target, rival, better: 'lower' }
+}
+
+/** Regroups each side's rounds, which have a figure for every row, by row. */
+export function byRow([ours, theirs = []]: number[][][]): Figures[] {
+  return ours[0].map((_, at) => ({ ours: ours.map((round) => round[at]), theirs: theirs.map((round) => round[at]) }))
+}

@@ -1,0 +1,56 @@
+import { CODECS } from '../../../../broker/protocol/compression/codecs.js'
+import { UNSYNCED } from '../arena.js'
+import { type Batch, batchOf, LARGE, MEDIUM, SINGLE } from '../batches.js'
+import { JSON_FORMAT, orders } from '../formats.js'
+import { produce } from '../loads.js'
+import { cost, type Match, type Row, rate } from '../match.js'
+
+const FLUSH_EACH = { 'flush.messages': '1' }
+
+/** The second row, if there is one, is the broker's CPU time. */
+export function producing(rows: Row[], batch: Batch, storage = UNSYNCED, kafkaConfigs = {}): Match {
+  return {
+    rows,
+    async run(arena) {
+      const rival = await (rows[0].rival === 'kfake' ? arena.kfake() : arena.kafka())
+      return arena.compare([await arena.ours(storage), rival], async (broker) => {
+        const done = await produce(broker, batch, arena.bounds, { configs: broker === rival ? kafkaConfigs : {} })
+        return [rows[0].unit === 'MB/s' ? done.megabytesPerSecond : done.recordsPerSecond, done.cpuSecondsPerGigabyte]
+      })
+    },
+  }
+}
+
+export const plain = [
+  producing(
+    [
+      rate('produce-16k', 'Produce 16 KiB batches', 'MB/s', 3),
+      cost('produce-cpu', 'Broker CPU for each GB produced', 's', 1 / 3),
+    ],
+    MEDIUM,
+  ),
+  producing([rate('produce-1m', 'Produce 1 MiB batches', 'MB/s', 1.5)], LARGE),
+  producing([rate('produce-single', 'Produce one 100 B record a request', 'records/s', 3)], SINGLE),
+  producing([rate('produce-synced', 'Produce 16 KiB batches, synced', 'MB/s', 3)], MEDIUM, 'file://DIR', FLUSH_EACH),
+]
+
+export const codecs = CODECS.filter((codec) => codec !== 'none').map((codec) =>
+  producing(
+    [rate(`codec-${codec}`, `Produce 16 KiB of JSON in ${codec}`, 'MB/s')],
+    batchOf(orders(JSON_FORMAT, 80), codec),
+  ),
+)
+
+export const sqlite = [
+  producing(
+    [rate('sqlite-unsynced', 'SQLite: produce 16 KiB batches', 'MB/s', 1)],
+    MEDIUM,
+    'sqlite://DIR/db?sync=false',
+  ),
+  producing(
+    [rate('sqlite-synced', 'SQLite: produce 16 KiB batches, synced', 'MB/s', 1)],
+    MEDIUM,
+    'sqlite://DIR/db',
+    FLUSH_EACH,
+  ),
+]

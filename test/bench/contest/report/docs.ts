@@ -1,0 +1,43 @@
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { markdownTable } from '../../figures.js'
+import type { Match, Row } from '../match.js'
+import { PARTS } from '../parts.js'
+import { drawChart } from './chart.js'
+import { loadResults } from './results.js'
+import { tableOf } from './table.js'
+
+const [OPENING, CLOSING] = ['<!-- generated: contest -->', '<!-- end -->']
+
+function rowsOf(matches: Match[]): Row[] {
+  return matches.flatMap(({ rows }) => rows)
+}
+
+function chartGroups(): [string, Row[]][] {
+  const { stalls, scaling, ...duels } = PARTS
+  const rows = rowsOf(Object.values(duels).flat())
+  return [
+    ['Against Apache Kafka', rows.filter(({ rival }) => rival === 'Kafka')],
+    ['Against kfake', rows.filter(({ rival }) => rival === 'kfake')],
+    ['Against ajv, avsc and protobufjs', rows.filter(({ rival }) => rival !== 'Kafka' && rival !== 'kfake')],
+    ['Against a limit of 20 ms', rowsOf(stalls)],
+    ['Against itself at a tenth of the size', rowsOf(scaling)],
+  ]
+}
+
+/** Rewrites the table in performance.md, and performance.svg, from the saved results. */
+export function writeDocs(directory: string): void {
+  const results = loadResults(directory)
+  const machines = new Set(Object.values(results).map(({ machine }) => machine))
+  if (machines.size === 0) throw new Error(`No results are saved in ${directory}. Run the contest first.`)
+  const path = join(directory, 'performance.md')
+  const page = readFileSync(path, 'utf8')
+  const start = page.indexOf(OPENING)
+  const end = page.indexOf(CLOSING, start)
+  if (start < 0 || end < 0) throw new Error(`${path} needs ${OPENING} and then ${CLOSING}, to mark the table's place.`)
+
+  const table = markdownTable(tableOf(rowsOf(Object.values(PARTS).flat()), results))
+  const section = [OPENING, `Measured on ${[...machines].join('; and on ')}.`, table, ''].join('\n\n')
+  writeFileSync(path, page.slice(0, start) + section + page.slice(end))
+  writeFileSync(join(directory, 'performance.svg'), drawChart(chartGroups(), results))
+}
