@@ -3,7 +3,14 @@ import { once } from 'node:events'
 import { resolve } from 'node:path'
 
 // Extra certificates add some 35 ms to every start of Node 20, and have nothing to do with the broker.
-const { NODE_EXTRA_CA_CERTS: _, ...env } = process.env
+const { NODE_EXTRA_CA_CERTS: _, ...inherited } = process.env
+// The key that the local S3 server accepts. Without one, the AWS SDK would go looking for real credentials.
+const env = {
+  ...inherited,
+  AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_ACCESS_KEY_ID: 'test-key',
+  AWS_SECRET_ACCESS_KEY: 'test-secret',
+}
 
 /** Starts Node, and resolves with the first line that it prints. */
 export async function startNode(args: string[], variables: Record<string, string> = {}) {
@@ -19,7 +26,17 @@ export async function startNode(args: string[], variables: Record<string, string
 }
 
 export async function startOdradek(...args: string[]) {
-  const started = await startNode([resolve('dist/cli.js'), '--json', '--log-level', 'error', '--port', '0', ...args])
+  const started = await startNode([
+    resolve('dist/cli.js'),
+    '--json',
+    '--log-level',
+    'error',
+    '--port',
+    '0',
+    '--http-port',
+    '0',
+    ...args,
+  ])
   return { ...started, bootstrap: JSON.parse(started.line).bootstrap as string }
 }
 
