@@ -236,7 +236,11 @@ async function catalogFor(
 ): Promise<SchemaCatalog | undefined> {
   if (schemas === undefined) return undefined
   const { openCatalog } = await import('../schema/catalog.js')
-  return openCatalog(schemas, { logger, watch: true, env })
+  const catalog = await openCatalog(schemas, { logger, watch: true, env })
+  // A misspelt prefix in a bucket looks just like an empty one.
+  if (typeof schemas === 'string' && catalog.topics().length === 0)
+    logger.warn('The schema location holds no schemas yet.')
+  return catalog
 }
 
 async function createMissing(wanted: readonly NewTopic[], { topics }: Services): Promise<void> {

@@ -34,6 +34,8 @@ export class Supervisor {
   /** Without `services`: the last state known, which is closed but can still say what the cluster looks like. */
   view: View | undefined
   isStandby = false
+  /** Whether the last try at opening the store failed. A standby then has no news of the owner. */
+  isCutOff = false
   private readonly environment: Environment
   private readonly store: Store
   private readonly options: SupervisorOptions
@@ -171,6 +173,7 @@ export class Supervisor {
     this.wantedTopics = this.options.peers && new WantedTopics(services)
     this.view = undefined
     this.isStandby = false
+    this.isCutOff = false
     this.starting?.resolve(services)
     this.starting = undefined
   }
@@ -208,6 +211,7 @@ export class Supervisor {
       if (!this.isStandby) this.environment.logger.info('Standing by, since another broker owns the store')
       this.view = view
       this.isStandby = true
+      this.isCutOff = false
       this.starting?.resolve(view)
       this.starting = undefined
       this.wakeWaiters()
@@ -230,6 +234,7 @@ export class Supervisor {
     this.starting?.reject(error)
     if (this.starting || this.stopped) return
     this.failure = asStorageError(error)
+    this.isCutOff = true
     // Some clients look for a new leader only when told that this broker is not it.
     if (this.view && this.options.peers?.loseTouch()) this.isStandby = true
     this.logFailure(`The store cannot be opened: ${this.failure.message}`)

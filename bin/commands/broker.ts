@@ -139,7 +139,7 @@ async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags)
 
 function describeSchemas(topics: readonly string[] | undefined): string {
   if (topics === undefined) return 'none; any record is accepted'
-  if (topics.length === 0) return 'none in the directory yet; any record is accepted'
+  if (topics.length === 0) return 'none there yet; any record is accepted'
   const more = topics.length > MAX_TOPICS_SHOWN ? ', ...' : ''
   return `${counted(topics.length, 'topic')}: ${topics.slice(0, MAX_TOPICS_SHOWN).join(', ')}${more}`
 }

@@ -63,7 +63,11 @@ function checkOne(name: string, value: string, unsyncedStore: boolean): string |
   const definition = brokerDefinitions[name]
   // Kafka takes names that it does not know, for its plug-ins, and takes TLS settings only with a listener's prefix.
   if (!definition || name.startsWith('ssl.')) {
-    return reasonToRefuse(name.replace(LISTENER_PREFIX, ''), value, unsyncedStore)
+    const unprefixed = name.replace(LISTENER_PREFIX, '')
+    if (unprefixed !== name && /^(sasl\.|connections\.max\.reauth|max\.connections)/.test(unprefixed)) {
+      return `${name} is refused, because it would be ignored. Listeners have no settings of their own.`
+    }
+    return reasonToRefuse(unprefixed, value, unsyncedStore)
   }
   const normalized = normalizeConfigValue(definition, value)
   const reason = normalized === definition.default ? undefined : reasonToRefuse(name, normalized, unsyncedStore)

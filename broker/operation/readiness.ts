@@ -5,5 +5,5 @@ export type Readiness = 'owner' | 'standby' | 'store-down' | 'stopping'
 export function readinessOf({ stopping, supervisor }: Pick<Runtime, 'stopping' | 'supervisor'>): Readiness {
   if (stopping.aborted) return 'stopping'
   if (supervisor.services) return 'owner'
-  return supervisor.isStandby ? 'standby' : 'store-down'
+  return supervisor.isStandby && !supervisor.isCutOff ? 'standby' : 'store-down'
 }
