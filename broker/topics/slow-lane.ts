@@ -1,5 +1,6 @@
 import { sleep } from '../../base/clock.js'
 import { type Steps, TimeSlice } from '../../base/time-slice.js'
+import { makeRoom } from './make-room.js'
 
 /** Inflating cannot pause, and a client needs several turns of the event loop to have one request answered. */
 const REST_MS = 15
@@ -32,6 +33,7 @@ export class SlowLane {
   *runAlone<Result>(steps: Steps<Result>): Steps<Result> {
     yield this.huge.enter()
     try {
+      yield makeRoom()
       yield sleep(REST_MS)
       return yield* steps
     } finally {
