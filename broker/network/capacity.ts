@@ -9,6 +9,9 @@ const STUCK_MS = 1000
 const EMERGENCY_SHARE = 1.25
 const RELIEVED_SHARE = 0.75
 const EMERGENCY_INTERVAL_MS = 10
+/** Clients in the middle of an ordinary request may be stuck only because we paused them. They keep this share. */
+const SPARED_SHARE = 1 / 16
+const ORDINARY_BYTES = 1024 * 1024
 
 /** A connection, as far as limits go. */
 export interface Occupant {
@@ -16,6 +19,7 @@ export interface Occupant {
   readonly stuckBytes: number
   /** When it last began a request or a reply. */
   readonly activeAtMs: number
+  readonly hasBeenAnswered: boolean
   /** Closes it if it has been idle, or anonymous, for too long. */
   checkDeadlines(nowMs: number, maxIdleMs: number): void
   drop(reason: string): void
@@ -129,8 +133,14 @@ export class Capacity {
       ({ stuckBytes, activeAtMs }) => stuckBytes > 0 && this.relievedAtMs - activeAtMs >= stuckForMs,
     )
     let excessBytes = this.heldBytes - this.limitBytes * RELIEVED_SHARE
+    let sparedBytes = 0
     for (const occupant of stuck.sort((a, b) => a.activeAtMs - b.activeAtMs)) {
       if (excessBytes <= 0) return
+      const isOrdinary = occupant.hasBeenAnswered && occupant.stuckBytes <= ORDINARY_BYTES
+      if (isOrdinary && sparedBytes + occupant.stuckBytes <= this.limitBytes * SPARED_SHARE) {
+        sparedBytes += occupant.stuckBytes
+        continue
+      }
       excessBytes -= occupant.stuckBytes
       occupant.drop(`It holds ${occupant.stuckBytes} bytes, and memory is short (odradek.max.buffered.bytes)`)
     }

@@ -50,6 +50,7 @@ export class Connection implements Occupant {
   readonly closed: Promise<void>
   readonly client: Client
   activeAtMs = realClock.now()
+  hasBeenAnswered = false
   private readonly socket: Socket
   private readonly frames: FrameQueue
   private readonly handler: RequestHandler
@@ -219,6 +220,7 @@ export class Connection implements Occupant {
     if (!this.exchanges[0]?.reply) return
     const { socket } = this
     this.replyBytes = 0
+    this.hasBeenAnswered = true
     this.activeAtMs = realClock.now()
     socket.cork()
     while (this.exchanges[0]?.reply) {
