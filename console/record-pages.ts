@@ -1,8 +1,8 @@
 import type { Place, Positions, RecordRow, Scan, ScanRequest } from '../broker/http/console/shapes.js'
 
 export const PAGE_RECORDS = 50
-/** A search stops after this many requests, and waits to be told to go on. */
-const MAX_ROUNDS = 10
+/** A search stops after this long, and waits to be told to go on. */
+const SEARCH_TURN_MS = 3000
 
 type Direction = ScanRequest['direction']
 export type Scanner = (direction: Direction, from: Place, limit: number) => Promise<Scan>
@@ -31,7 +31,8 @@ export async function readPage(scan: Scanner, direction: Direction, from: Place)
 /** Goes on until the page is full, the topic ends or the search has had its turn. */
 export async function fillPage(scan: Scanner, direction: Direction, start: Stretch): Promise<Stretch> {
   let page = start
-  for (let round = 0; round < MAX_ROUNDS && isUnfinished(page, direction); round++) {
+  const endsAtMs = performance.now() + SEARCH_TURN_MS
+  while (isUnfinished(page, direction) && performance.now() < endsAtMs) {
     page = extended(page, direction, await scan(direction, edgeOf(page, direction), PAGE_RECORDS - page.records.length))
   }
   return page

@@ -14,6 +14,8 @@ export async function openRecord(topic: string, row: RecordRow): Promise<void> {
   const address = link(topicAddress(topic, 'records', { partition, at: 'offset', value: offset }), 'Read on from here')
   const close = button('Close', () => dialog.close(), { autofocus: true })
   const dialog = openDialog(`Partition ${partition}, offset ${offset}`, 'wide', content, box('actions', address, close))
+  // The address may be the current one, which the browser does not visit again.
+  address.addEventListener('click', () => dialog.close())
   const payloads = [key, value, ...headers.map((header) => header.value)]
   if (headers.length === headerCount && !payloads.some((payload) => payload?.isCut)) return
   try {

@@ -163,7 +163,7 @@ class RecordList {
     const shown = plural(page.records.length, 'record')
     const notes = [
       filter ? `${shown} found in ${count(page.examined)} searched` : shown,
-      this.isNewestFirst ? 'newest first' : 'oldest first',
+      page.records.length > 1 && (this.isNewestFirst ? 'newest first' : 'oldest first'),
       this.hasSkipped && 'skipping ahead to keep up',
       isLive && page.beyond.newer > 0 && `${count(page.beyond.newer)} behind`,
     ]

@@ -30,13 +30,15 @@ export async function showTopic(visit: Visit, name: string, wantedTab: string = 
     element('a', { href: topicAddress(name, id), 'aria-current': id === tab ? 'page' : 'false' }, title),
   )
   const content = element('div')
+  const mayDelete = topic.may.delete && !topic.isInternal
+  const mayWrite = topic.may.write && !topic.isInternal
   fill(
     root,
     heading(
       name,
-      topic.may.delete && button('Empty', () => confirmEmptying(topic)),
-      topic.may.delete && button('Delete', () => confirmDeletion(topic), { class: 'danger' }),
-      topic.may.write && button('Produce a record', () => openProduce(topic), { class: 'solid' }),
+      mayDelete && button('Empty', () => confirmEmptying(topic)),
+      mayDelete && button('Delete', () => confirmDeletion(topic), { class: 'danger' }),
+      mayWrite && button('Produce a record', () => openProduce(topic), { class: 'solid' }),
     ),
     box('summary', live(signal, load, summaryOf).region),
     element('nav', { class: 'tabs', 'aria-label': 'Topic' }, ...tabs),

@@ -14,8 +14,14 @@ const COLUMNS: readonly Column<TopicRow>[] = [
   ['Size', ({ bytes }) => size(bytes), 'number'],
 ]
 
-function nameOf({ name, hasSchema, isCompacted }: TopicRow): Child {
-  return span('tagged', link(topicAddress(name), name), hasSchema && badge('schema'), isCompacted && badge('compacted'))
+function nameOf({ name, hasSchema, isCompacted, isInternal }: TopicRow): Child {
+  return span(
+    'tagged',
+    link(topicAddress(name), name),
+    hasSchema && badge('schema'),
+    isCompacted && badge('compacted'),
+    isInternal && badge('internal'),
+  )
 }
 
 export function showTopics({ root, query, signal }: Visit): void {

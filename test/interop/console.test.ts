@@ -4,6 +4,7 @@ import { afterAll, beforeAll, expect, inject, onTestFinished, test } from 'vites
 import { apis } from '../../broker/protocol/index.js'
 import * as source from '../../index.js'
 import { acl } from '../support/acls.js'
+import { storageFor } from '../support/broker.js'
 import { kafkajsClients } from '../support/kafkajs.js'
 import { connect } from '../support/wire-client.js'
 import { launchChromium } from './peers/chromium.js'
@@ -61,9 +62,7 @@ test("every view shows users' text as text", async () => {
   await expect(
     producer.send({ topic: 'person', messages: [{ key: SCRIPT, value: '{"firstName":"A","age":-1}' }] }),
   ).rejects.toThrow()
-  const consumer = await clients.consumer({ groupId: SCRIPT })
-  await consumer.subscribe({ topic: 'notes', fromBeginning: true })
-  await consumer.run({ eachMessage: async () => {} })
+  const { consumer } = await clients.consume(SCRIPT, 'notes')
   await broker.waitForGroup(SCRIPT, { caughtUp: true })
 
   await visit('/')
@@ -201,4 +200,16 @@ test('a user sees only what the ACLs allow', async () => {
   expect(await page.getByRole('button', { name: /Produce|Delete|Empty/ }).count()).toBe(0)
   await visit('/topics/secret')
   await see('allows DESCRIBE on the topic "secret"')
+})
+
+test('a standby says that it is one', async () => {
+  // A second broker watches part of a lease go by before it stands by.
+  const storage = storageFor('s3').replace(/leaseMs=\d+/, 'leaseMs=9000')
+  const owner = await built.startBroker({ storage })
+  onTestFinished(() => owner.stop())
+  const { visit, see } = await openConsole({ storage }, { refusals: [503] })
+  await visit('/')
+  await see('Another owns the store')
+  await visit('/topics')
+  await see('Open the console of the one that owns the store')
 })

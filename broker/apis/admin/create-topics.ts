@@ -15,7 +15,7 @@ import { mapInSlices } from '../map-in-slices.js'
 import { distinct, repeated } from '../repeated.js'
 
 const USE_DEFAULT = -1
-const METADATA_LOG = '__cluster_metadata'
+export const METADATA_LOG = '__cluster_metadata'
 /** Kafka's limit. Each topic's reply lists all of its configs, so it bounds the reply too. */
 export const MAX_PARTITIONS_PER_REQUEST = 10_000
 

@@ -3,7 +3,7 @@ import { type OffsetRange, readCommitted } from '../../reading/committed-reader.
 import type { Journal } from '../../state/journal.js'
 import type { Partition } from '../../topics/partition.js'
 
-const FIRST_SPAN = 64
+const MIN_SPAN = 64
 const MAX_SPAN = 16_384
 /** About what one load reads and keeps. It keeps one batch, however large. */
 const LOAD_BYTES = 1024 * 1024
@@ -16,7 +16,7 @@ export class Lane {
   private waiting: DecodedRecord[] = []
   /** How far loading has come. */
   private frontier: number
-  private span = FIRST_SPAN
+  private span: number
   private readonly end: number
 
   constructor(
@@ -24,7 +24,10 @@ export class Lane {
     readonly partition: Partition,
     readonly began: number,
     private readonly isBackwards: boolean,
+    expectedRecords: number,
   ) {
+    // A batch is decoded again for each span that touches it, so the first should be enough.
+    this.span = Math.min(MAX_SPAN, Math.max(MIN_SPAN, expectedRecords))
     this.frontier = began
     this.end = partition.lastStableOffset
   }

@@ -32,8 +32,10 @@ export async function scan(services: Services, topic: Topic, request: ScanReques
   const decoder = await RecordDecoder.open(services, topic)
   const slice = new TimeSlice()
   const lanes: Lane[] = []
-  for (const partition of partitionsOf(topic, request.partition)) {
-    lanes.push(new Lane(journal, partition, await offsetAt(journal, partition, request.from), isBackwards))
+  const partitions = partitionsOf(topic, request.partition)
+  const share = Math.ceil((sought === '' ? request.limit : 2 * MAX_EXAMINED) / partitions.length)
+  for (const partition of partitions) {
+    lanes.push(new Lane(journal, partition, await offsetAt(journal, partition, request.from), isBackwards, share))
     if (slice.spent) await slice.pause()
   }
 

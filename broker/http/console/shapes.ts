@@ -53,6 +53,7 @@ export interface TopicRow {
   readonly offsets: number
   readonly bytes: number
   readonly isCompacted: boolean
+  readonly isInternal: boolean
   readonly hasSchema: boolean
 }
 

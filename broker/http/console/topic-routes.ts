@@ -1,5 +1,5 @@
 import { UsageError } from '../../../base/errors.js'
-import { MAX_PARTITIONS_PER_REQUEST } from '../../apis/admin/create-topics.js'
+import { MAX_PARTITIONS_PER_REQUEST, METADATA_LOG } from '../../apis/admin/create-topics.js'
 import { wholeNumber } from '../../check-fields.js'
 import { ConfigSource } from '../../config/broker-config.js'
 import { describeTopicConfigs } from '../../config/describe.js'
@@ -28,7 +28,8 @@ async function listTopics(call: Call): Promise<Page<TopicRow>> {
   const { services, may } = await call.access()
   const matches = call.searcher()
   const visible = services.topics.all().filter(({ name }) => matches(name) && may('DESCRIBE', resource(name)))
-  const page = call.pageOf(visible.sort((a, b) => (a.name < b.name ? -1 : 1)))
+  const rankOf = ({ name }: Topic): number => Number(isInternalTopic(name))
+  const page = call.pageOf(visible.sort((a, b) => rankOf(a) - rankOf(b) || (a.name < b.name ? -1 : 1)))
   return { ...page, items: page.items.map((topic) => rowOf(services, topic)) }
 }
 
@@ -39,6 +40,7 @@ function rowOf({ schemas, registry }: Services, { name, partitions, settings }: 
     offsets: partitions.reduce((sum, { startOffset, highWatermark }) => sum + highWatermark - startOffset, 0),
     bytes: partitions.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0),
     isCompacted: settings.compacted,
+    isInternal: isInternalTopic(name),
     hasSchema: schemas.schemasOf(name) !== undefined || registry.topics.has(name),
   }
 }
@@ -98,7 +100,7 @@ async function createTopic(call: Call): Promise<void> {
   )
   const { services, may } = await call.access()
   if (!may('CREATE', CLUSTER)) demand(may, 'CREATE', resource(name))
-  if (isInternalTopic(name)) throw new FieldError('name', `Kafka reserves ${name}.`)
+  if (isInternalTopic(name) || name === METADATA_LOG) throw new FieldError('name', `Kafka reserves ${name}.`)
   const check = (field: string, wanted: NewTopic): void => {
     const outcome = attempt(() => services.topics.plan(wanted))
     if (outcome instanceof KafkaError) throw new FieldError(field, outcome.message)

@@ -1,4 +1,4 @@
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { apis, encodeRecordBatch } from '../../../broker/protocol/index.js'
 import { readPage } from '../../../console/record-pages.js'
 import { startBroker } from '../../../index.js'
@@ -70,6 +70,9 @@ describe('a scan', () => {
     expect((await first({ from: { at: 'time', value: base + 123 } })).value.text).toBe('v123')
     expect(await first({ from: { at: 'offset', value: 7 }, partition: 1 })).toMatchObject({ partition: 1, offset: 7 })
     const scan = (direction, from, limit) => ask('POST scan?topic=t', { direction, from, limit: Math.min(limit, 20) })
+    // The search's turn is timed, and must not end because the machine is busy.
+    const clock = vi.spyOn(performance, 'now').mockReturnValue(0)
+    onTestFinished(() => clock.mockRestore())
     const page = await readPage(scan, 'older', { at: 'end' })
     expect(page.records.map(({ value }) => value.text)).toEqual(values.slice(-50))
     expect(page.beyond).toEqual({ older: 350, newer: 0 })
