@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks'
 import { realClock } from '../../../base/clock.js'
 import { messageOf } from '../../../base/errors.js'
 import { servedApis } from '../../apis/served-apis.js'
@@ -9,6 +10,7 @@ import { ErrorCode } from '../../protocol/generated/error-codes.js'
 import { SaslAuthenticate } from '../../protocol/generated/sasl-authenticate.js'
 import { SaslHandshake } from '../../protocol/generated/sasl-handshake.js'
 import { KafkaError } from '../../protocol/kafka-error.js'
+import type { Api, Input } from '../../protocol/message-definition.js'
 import { ProtocolError } from '../../protocol/protocol-error.js'
 import { Reader } from '../../protocol/reader.js'
 import type { Runtime } from '../../runtime.js'
@@ -37,6 +39,16 @@ interface Exchange {
   readonly refusal?: LoginError
 }
 
+/** A request that the gate answers itself. */
+interface Asked {
+  readonly client: Client
+  readonly header: Pick<RequestHeader, 'version' | 'correlationId' | 'clientId'>
+  readonly requestBytes: number
+  readonly startedAtMs: number
+}
+
+/** A message in a bare frame is counted as the SaslAuthenticate request that replaced it. */
+const RAW_HEADER: Asked['header'] = { version: 0, correlationId: 0, clientId: null }
 const CLOSE: Reply = { pieces: [], close: true }
 /** Far above what a client needs before it has authenticated. */
 const MAX_REQUEST_ITEMS = 1000
@@ -77,24 +89,23 @@ export class SaslGate implements RequestHandler {
   }
 
   private async negotiate(frame: Buffer, client: Client, state: Session | Exchange | undefined): Promise<Reply> {
-    if (state?.kind === 'exchange' && state.isRaw) return this.answerRaw(frame, client, state)
+    const arrival = { client, requestBytes: frame.length, startedAtMs: performance.now() }
+    if (state?.kind === 'exchange' && state.isRaw)
+      return this.answerRaw(frame, { ...arrival, header: RAW_HEADER }, state)
     const reader = new Reader(frame, MAX_REQUEST_ITEMS)
     const header = readRequestHeader(reader)
+    const asked = { ...arrival, header }
     if (state?.kind === 'exchange') {
-      if (header.apiKey !== SaslAuthenticate.key) return this.refuseOutOfTurn(reader, header, client)
-      return this.answerFramed(reader, header, client, state)
+      if (header.apiKey !== SaslAuthenticate.key) return this.refuseOutOfTurn(reader, header, asked)
+      return this.answerFramed(reader, asked, state)
     }
-    if (header.apiKey === SaslHandshake.key) return this.shakeHands(reader, header, client, state)
+    if (header.apiKey === SaslHandshake.key) return this.shakeHands(reader, asked, state)
     if (state) throw new ProtocolError(`The session of "${state.name}" has expired, and it did not authenticate again`)
     throw new ProtocolError(`It sent ${nameOf(header)} without authenticating, and this listener needs SASL`)
   }
 
-  private async shakeHands(
-    reader: Reader,
-    header: RequestHeader,
-    client: Client,
-    previous: Session | undefined,
-  ): Promise<Reply> {
+  private async shakeHands(reader: Reader, asked: Asked, previous: Session | undefined): Promise<Reply> {
+    const { client, header } = asked
     const { mechanism } = readRequestBody(reader, SaslHandshake, header.version)
     const enabled = this.mechanisms()
     const mechanisms = [...enabled.keys()]
@@ -102,37 +113,37 @@ export class SaslGate implements RequestHandler {
     if (!step) {
       this.reportClosing(client, `It asked for a SASL mechanism that is not among ${mechanisms.join(', ')}`)
       const errorCode = ErrorCode.UNSUPPORTED_SASL_MECHANISM
-      return this.closeLater(client, responseFrame(SaslHandshake, header, { errorCode, mechanisms }))
+      return this.closeLater(client, this.frameOf(SaslHandshake, asked, { errorCode, mechanisms }))
     }
     this.states.set(client, { kind: 'exchange', mechanism, step, isRaw: header.version === 0, previous })
-    return { pieces: responseFrame(SaslHandshake, header, { mechanisms }), close: false }
+    return { pieces: this.frameOf(SaslHandshake, asked, { mechanisms }), close: false }
   }
 
-  private async answerRaw(message: Buffer, client: Client, exchange: Exchange): Promise<Reply> {
-    const outcome = await this.advance(message, client, exchange)
-    if (outcome instanceof LoginError) return this.closeLater(client, [])
+  private async answerRaw(message: Buffer, asked: Asked, exchange: Exchange): Promise<Reply> {
+    const outcome = await this.advance(message, asked.client, exchange)
+    if (outcome instanceof LoginError) {
+      this.count(SaslAuthenticate, asked, { errorCode: ErrorCode.SASL_AUTHENTICATION_FAILED }, [])
+      return this.closeLater(asked.client, [])
+    }
     const frame = Buffer.concat([Buffer.alloc(4), outcome.authBytes])
     frame.writeInt32BE(outcome.authBytes.length)
+    this.count(SaslAuthenticate, asked, {}, [frame])
     return { pieces: [frame], close: false }
   }
 
-  private async answerFramed(
-    reader: Reader,
-    header: RequestHeader,
-    client: Client,
-    exchange: Exchange,
-  ): Promise<Reply> {
+  private async answerFramed(reader: Reader, asked: Asked, exchange: Exchange): Promise<Reply> {
+    const { client, header } = asked
     const { authBytes } = readRequestBody(reader, SaslAuthenticate, header.version)
     const outcome = await this.advance(authBytes, client, exchange)
     if (!(outcome instanceof LoginError)) {
-      return { pieces: responseFrame(SaslAuthenticate, header, { ...outcome, errorMessage: null }), close: false }
+      return { pieces: this.frameOf(SaslAuthenticate, asked, { ...outcome, errorMessage: null }), close: false }
     }
     const stage = exchange.previous ? 're-authentication' : 'authentication'
     const errorMessage =
       outcome.told ??
       `Authentication failed during ${stage} due to invalid credentials with SASL mechanism ${exchange.mechanism}`
     const errorCode = ErrorCode.SASL_AUTHENTICATION_FAILED
-    return this.closeLater(client, responseFrame(SaslAuthenticate, header, { errorCode, errorMessage }))
+    return this.closeLater(client, this.frameOf(SaslAuthenticate, asked, { errorCode, errorMessage }))
   }
 
   private async advance(
@@ -172,14 +183,46 @@ export class SaslGate implements RequestHandler {
   }
 
   /** As Kafka does. kafkajs takes the challenge that refuses its token for success, and learns better only from this. */
-  private refuseOutOfTurn(reader: Reader, header: RequestHeader, client: Client): Promise<Reply> {
+  private refuseOutOfTurn(reader: Reader, header: RequestHeader, asked: Asked): Promise<Reply> {
     const reason = `It sent ${nameOf(header)} in the middle of authenticating`
     const served = servedApis.get(header.apiKey)
     if (!served) throw new ProtocolError(reason)
     const request = readRequestBody(reader, served.api, header.version)
     const response = served.refuse(request, new KafkaError(ErrorCode.ILLEGAL_SASL_STATE, reason), header.version)
-    this.reportClosing(client, reason)
-    return this.closeLater(client, responseFrame(served.api, header, response))
+    this.reportClosing(asked.client, reason)
+    return this.closeLater(asked.client, this.frameOf(served.api, asked, response))
+  }
+
+  /** Encodes the reply, and counts it. */
+  private frameOf<Response>(
+    api: Api<unknown, Response>,
+    asked: Asked,
+    response: Input<Response>,
+  ): readonly Uint8Array[] {
+    const pieces = responseFrame(api, asked.header, response)
+    this.count(api, asked, response, pieces)
+    return pieces
+  }
+
+  /** For the metrics and the debug log. The request, which holds a secret, stays here. */
+  private count({ key }: Pick<Api, 'key'>, asked: Asked, response: unknown, pieces: readonly Uint8Array[]): void {
+    const { client, header, requestBytes, startedAtMs } = asked
+    const { host: clientHost, principal, route, memory, whenAbandoned } = client
+    const clientId = header.clientId ?? client.clientId
+    const call = {
+      version: header.version,
+      clientId,
+      clientHost,
+      principal,
+      route,
+      memory,
+      whenAbandoned,
+      admitNext: (): void => {},
+    }
+    this.runtime.dispatcher.observer?.(
+      { served: servedApis.get(key)!, request: undefined, call, client },
+      { response, requestBytes, pieces, durationMs: performance.now() - startedAtMs },
+    )
   }
 
   /** The delay slows guessing, and a client that retries without pause. */

@@ -10,9 +10,10 @@ import { apis } from '../../../broker/protocol/index.js'
 import { createMemoryStore } from '../../../storage/memory-store.js'
 import { batchOf, testBroker } from '../../support/broker.js'
 import { gatedStore } from '../../support/gated-store.js'
+import { ALICE, canLogIn, isServed, secureBroker, shake } from '../security/logins.js'
 
-async function scrape({ httpUrl }) {
-  const response = await fetch(`${httpUrl}/metrics`)
+async function scrape({ httpUrl }, headers = {}) {
+  const response = await fetch(`${httpUrl}/metrics`, { headers })
   expect(response.headers.get('content-type')).toBe('text/plain; version=0.0.4; charset=utf-8')
   const lines = (await response.text()).split('\n').filter((line) => line && !line.startsWith('#'))
   const samples = Object.fromEntries(lines.map((line) => [line.replace(/ \S+$/, ''), Number(line.split(' ').at(-1))]))
@@ -147,6 +148,27 @@ test('while the store is stuck and then down, metrics are served and only /ready
   gate.broken = false
   await expect.poll(() => probe(broker, '/ready'), { timeout: 10_000 }).toEqual([200, { ready: true, state: 'owner' }])
   expect(await scrape(broker)).toMatchObject({ odradek_groups: 0 })
+})
+
+test('logins are counted, framed or bare, and so are their refusals', async () => {
+  const { broker, open } = await secureBroker({ http: true, users: ALICE })
+  expect(await canLogIn(open, 'SCRAM-SHA-256', 'alice', 'alice-secret')).toBe(true)
+  expect(await canLogIn(open, 'PLAIN', 'alice', 'wrong')).toBe(false)
+  await shake(await open(), 'GSSAPI')
+  const [bare, hasty] = [await open(), await open()]
+  await shake(bare, 'PLAIN', 0)
+  bare.socket.write('\0\0\0\x0c\0alice\0wrong')
+  await expect(bare.nextFrame()).rejects.toThrow('closed')
+  await shake(hasty, 'PLAIN')
+  expect(await isServed(hasty)).toBe(false)
+
+  expect(await scrape(broker, { authorization: `Basic ${btoa('alice:alice-secret')}` })).toMatchObject({
+    'odradek_requests_total{api="SaslHandshake"}': 5,
+    'odradek_requests_total{api="SaslAuthenticate"}': 4,
+    'odradek_requests_total{api="Metadata"}': 2,
+    'odradek_request_errors_total{api="SaslHandshake",error="UNSUPPORTED_SASL_MECHANISM"}': 1,
+    'odradek_request_errors_total{api="SaslAuthenticate",error="SASL_AUTHENTICATION_FAILED"}': 2,
+  })
 })
 
 test('a standby is ready, and says what it is', async () => {
