@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http'
 import type { Context, Hono, MiddlewareHandler } from 'hono'
 import { matchedRoutes } from 'hono/route'
-import { StorageError } from '../../storage/storage-error.js'
 import { ANONYMOUS } from '../network/client.js'
 import type { Runtime } from '../runtime.js'
 import type { Resource } from '../security/acl/acl.js'
 import { Authorizer, type Caller, type May } from '../security/acl/authorizer.js'
+import { BusyError } from '../security/hash-queue.js'
 import type { OperationName } from '../security/operations.js'
 import type { Services } from '../services.js'
 import { HttpError } from './http-error.js'
@@ -21,17 +21,25 @@ export interface Visitor {
   readonly authorizer: Authorizer
 }
 
+/** Anybody may get these. Credentials sent with them are not checked, so a probe neither waits nor fails for that. */
+export const PROBE_PATHS: readonly string[] = ['/health', '/ready']
+
 const DECLARES_ACCESS = Symbol('declares access')
 
 /** Returns how to tell who has sent a request. */
 export function identifier(runtime: Runtime): (request: IncomingMessage) => Promise<Visitor> {
   const authorizer = new Authorizer(runtime.environment.config)
-  return async ({ headers, socket }) => {
+  return async (request) => {
+    const { headers, socket } = request
     const host = socket.remoteAddress?.replace(/^::ffff:/, '')
-    const principal = await principalOf(headers.authorization, runtime)
+    const principal = await principalOf(isProbe(request) ? undefined : headers.authorization, runtime)
     const isKnown = principal !== undefined && host !== undefined
     return { caller: isKnown ? { principal, host } : undefined, runtime, authorizer }
   }
+}
+
+function isProbe({ url = '' }: IncomingMessage): boolean {
+  return PROBE_PATHS.includes(/^\/*(\/\w+)\/?(?:\?|$)/.exec(url)?.[1] ?? '')
 }
 
 async function principalOf(authorization: string | undefined, runtime: Runtime): Promise<string | undefined> {
@@ -39,7 +47,7 @@ async function principalOf(authorization: string | undefined, runtime: Runtime):
   try {
     return authorization === undefined ? undefined : await runtime.security.authenticateHttp(authorization, runtime)
   } catch (error) {
-    throw error instanceof StorageError ? new HttpError(503, 'The store is down, so nobody can log in.') : error
+    throw error instanceof BusyError ? new HttpError(503, 'The broker cannot check a password now. Try again.') : error
   }
 }
 

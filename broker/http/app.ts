@@ -3,7 +3,7 @@ import { messageOf } from '../../base/errors.js'
 import { StorageError } from '../../storage/storage-error.js'
 import { rateLimited } from '../logging/rate-limit.js'
 import { CLUSTER } from '../security/acl/acl.js'
-import { denyUndeclaredRoutes, needs, open } from './access.js'
+import { denyUndeclaredRoutes, needs, open, PROBE_PATHS } from './access.js'
 import { consoleRoutes } from './console/routes.js'
 import type { HttpContext } from './context.js'
 import { controlRoutes } from './controls/routes.js'
@@ -24,8 +24,7 @@ export function createApp(context: HttpContext): Hono {
   const logFault = rateLimited(logger.error, clock)
   const app = new Hono({ strict: false })
   denyUndeclaredRoutes(app)
-  app.get('/health', open)
-  app.get('/ready', open)
+  for (const path of PROBE_PATHS) app.get(path, open)
   app.get('/metrics', needs('DESCRIBE', CLUSTER))
   app.use('/test/*', needs('ALTER', CLUSTER))
   for (const addRoutes of ROUTE_GROUPS) addRoutes(app, context)

@@ -63,6 +63,7 @@ export class Authenticator {
       if (!(error instanceof LoginError || error instanceof BusyError)) throw error
       this.warn(`HTTP authentication failed: ${error.message}`)
       await sleep(this.runtime.environment.config.number('connection.failed.authentication.delay.ms'))
+      if (error instanceof BusyError) throw error
       return undefined
     }
   }

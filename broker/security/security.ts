@@ -13,6 +13,9 @@ export interface Security {
   prepare(services: Services, isFresh: boolean): Promise<void>
   /** For SASL listeners: hands a client's requests to the dispatcher only while that client is authenticated. */
   saslGate(runtime: Runtime): RequestHandler
-  /** The principal for the value of an HTTP `Authorization` header, Basic or Bearer, or undefined if it is refused. */
+  /**
+   * The principal for the value of an HTTP `Authorization` header, Basic or Bearer, or undefined if it is refused.
+   * Rejects with a `BusyError` if it cannot be checked now.
+   */
   authenticateHttp(authorization: string, runtime: Runtime): Promise<string | undefined>
 }

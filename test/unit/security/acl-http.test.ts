@@ -1,6 +1,7 @@
 import { Hono } from 'hono'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { denyUndeclaredRoutes, open } from '../../../broker/http/access.js'
+import { BusyError, HashQueue } from '../../../broker/security/hash-queue.js'
 import { ACLS_ON } from '../../support/acls.js'
 import { testBroker } from '../../support/broker.js'
 import { avro, httpCall, record } from '../../support/registry.js'
@@ -32,6 +33,19 @@ test('only health and readiness answer without a password', async () => {
   })
   expect((await alice('POST /subjects/a/versions', schema('A'))).status).toBe(200)
   expect((await alice('GET /nothing')).status).toBe(404)
+})
+
+test('while passwords cannot be checked, a login gets 503, and probes do not check theirs', async () => {
+  const { alice } = await secured()
+  const run = vi.spyOn(HashQueue.prototype, 'run').mockRejectedValue(new BusyError('The queue is full'))
+  onTestFinished(() => run.mockRestore())
+  for (const line of ['GET /health', 'HEAD /ready', 'GET //ready/', 'GET /health?from=probe']) {
+    expect([line, (await alice(line)).status]).toEqual([line, 200])
+  }
+  expect(run).not.toHaveBeenCalled()
+  expect(await alice('GET /subjects')).toMatchObject({ status: 503, body: { error_code: 503 } })
+  run.mockRestore()
+  expect((await alice('GET /subjects')).status).toBe(200)
 })
 
 test('with ACLs and no authentication, a request is the anonymous user’s', async () => {
