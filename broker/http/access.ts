@@ -32,7 +32,7 @@ export function identifier(runtime: Runtime): (request: IncomingMessage) => Prom
   return async (request) => {
     const { headers, socket } = request
     const host = socket.remoteAddress?.replace(/^::ffff:/, '')
-    const principal = await principalOf(isProbe(request) ? undefined : headers.authorization, runtime)
+    const principal = await principalOf(isProbe(request) ? undefined : headers.authorization, host, runtime)
     const isKnown = principal !== undefined && host !== undefined
     return { caller: isKnown ? { principal, host } : undefined, runtime, authorizer }
   }
@@ -42,10 +42,15 @@ function isProbe({ url = '' }: IncomingMessage): boolean {
   return PROBE_PATHS.includes(/^\/*(\/\w+)\/?(?:\?|$)/.exec(url)?.[1] ?? '')
 }
 
-async function principalOf(authorization: string | undefined, runtime: Runtime): Promise<string | undefined> {
+async function principalOf(
+  authorization: string | undefined,
+  host: string | undefined,
+  runtime: Runtime,
+): Promise<string | undefined> {
   if (!runtime.security?.authenticates) return ANONYMOUS
+  if (authorization === undefined || host === undefined) return undefined
   try {
-    return authorization === undefined ? undefined : await runtime.security.authenticateHttp(authorization, runtime)
+    return await runtime.security.authenticateHttp(authorization, host, runtime)
   } catch (error) {
     throw error instanceof BusyError ? new HttpError(503, 'The broker cannot check a password now. Try again.') : error
   }

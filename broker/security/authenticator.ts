@@ -56,12 +56,12 @@ export class Authenticator {
     return steps
   }
 
-  async http(authorization: string): Promise<string | undefined> {
+  async http(authorization: string, host: string): Promise<string | undefined> {
     try {
       return `User:${(await this.loginOf(authorization)).name}`
     } catch (error) {
       if (!(error instanceof LoginError || error instanceof BusyError)) throw error
-      this.warn(`HTTP authentication failed: ${error.message}`)
+      this.warn(`HTTP authentication failed: ${error.message}`, { client: host })
       await sleep(this.runtime.environment.config.number('connection.failed.authentication.delay.ms'))
       if (error instanceof BusyError) throw error
       return undefined

@@ -17,5 +17,5 @@ export interface Security {
    * The principal for the value of an HTTP `Authorization` header, Basic or Bearer, or undefined if it is refused.
    * Rejects with a `BusyError` if it cannot be checked now.
    */
-  authenticateHttp(authorization: string, runtime: Runtime): Promise<string | undefined>
+  authenticateHttp(authorization: string, host: string, runtime: Runtime): Promise<string | undefined>
 }

@@ -64,7 +64,7 @@ export async function setUpSecurity(
       }
       return new SaslGate(runtime, () => logins.mechanisms())
     },
-    authenticateHttp: (authorization, runtime) => authenticatorOf(runtime).http(authorization),
+    authenticateHttp: (authorization, host, runtime) => authenticatorOf(runtime).http(authorization, host),
   }
 }
 

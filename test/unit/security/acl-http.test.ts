@@ -6,6 +6,7 @@ import { ACLS_ON } from '../../support/acls.js'
 import { testBroker } from '../../support/broker.js'
 import { avro, httpCall, record } from '../../support/registry.js'
 import { aclBroker } from './acl-broker.js'
+import { capturedLog } from './logins.js'
 
 const basic = (user, password = `${user}-secret`) => ({ authorization: `Basic ${btoa(`${user}:${password}`)}` })
 const schema = (name) => avro(record([], name))
@@ -46,6 +47,15 @@ test('while passwords cannot be checked, a login gets 503, and probes do not che
   expect(await alice('GET /subjects')).toMatchObject({ status: 503, body: { error_code: 503 } })
   run.mockRestore()
   expect((await alice('GET /subjects')).status).toBe(200)
+})
+
+test('a refused login is logged with its address, and without its password', async () => {
+  const log = capturedLog()
+  const { as } = await secured({ logLevel: 'debug' })
+  await as(basic('alice', 'mistyped'))('GET /subjects')
+  expect(log()).toMatch(/HTTP authentication failed: .* client=127\.0\.0\.1/)
+  expect(log()).toContain('api=SaslAuthenticate')
+  expect(log()).not.toMatch(/mistyped|admin-secret/)
 })
 
 test('with ACLs and no authentication, a request is the anonymous user’s', async () => {
