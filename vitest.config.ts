@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
 // With these the AWS SDK never looks for credentials, a region or a server beyond this machine.
@@ -13,6 +14,8 @@ const built = ['test/support/build-cli.ts']
 
 export default defineConfig({
   test: {
+    // Many tests wait on sockets and timers, so even two cores keep three files busy.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
     projects: [
       {
         test: {

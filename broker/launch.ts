@@ -5,6 +5,7 @@ import { realRandom } from '../base/random.js'
 import type { SchemaCatalog } from '../schema/catalog-types.js'
 import { parseStorageUrl, type ResolvedStorage, resolveStorage } from '../storage/storage-url.js'
 import { Dispatcher } from './apis/dispatcher.js'
+import { servedApis } from './apis/served-apis.js'
 import { addressesToListenOn, checkOptions, namesCredentials, settingsOf, topicsToCreate } from './check-options.js'
 import { formCluster } from './cluster/form-cluster.js'
 import { BrokerConfig } from './config/broker-config.js'
@@ -70,7 +71,13 @@ export async function launchBroker(options: BrokerOptions, context: LaunchContex
   const store = monitor?.watchStore(plainStore) ?? plainStore
   const catalog = await catalogFor(options, context, logger)
 
-  const nodes = new Nodes({ count: options.nodes ?? 1, addresses, config, logger })
+  const nodes = new Nodes({
+    count: options.nodes ?? 1,
+    addresses,
+    config,
+    logger,
+    apiOf: (key) => servedApis.get(key)?.api,
+  })
   const httpOptions = options.http === true ? {} : options.http || undefined
   const stopping = new AbortController()
   let http: HttpPort | undefined

@@ -10,6 +10,7 @@ export type {
   Batch,
   Change,
   Contents,
+  Lend,
   LogId,
   LogState,
   MetadataWrite,

@@ -113,6 +113,9 @@ export interface Sharing {
   onNotes?(notes: readonly Note[]): Promise<void>
 }
 
+/** Gives exactly `length` bytes, or undefined if the caller has none to spare. */
+export type Lend = (length: number) => Buffer | undefined
+
 export interface OpenOptions {
   /** Hears about recovery, such as a torn tail that was cut, and about failures of background work. */
   readonly logger?: Logger
@@ -146,8 +149,11 @@ export interface Store {
    *
    * It sees every commit that has resolved, and none that could still be lost. The bytes never change afterwards, and
    * the caller does not change them.
+   *
+   * A store that has to load or copy the bytes may put them in memory from `lend`, which saves it an allocation. It then
+   * leaves that memory alone once the read has settled, since the caller will use it again.
    */
-  read(log: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]>
+  read(log: LogId, offset: number, maxBytes: number, lend?: Lend): Promise<Uint8Array[]>
 
   /** The first offset of the first batch that ends at or past `fromOffset` and whose `maxTimestamp` is at least `timestamp`. */
   findTimestamp(log: LogId, timestamp: number, fromOffset: number): Promise<number | undefined>

@@ -21,6 +21,10 @@ function withDefault(name: string, value: string): Definitions {
   return { [name]: { ...BROKER_CONFIGS[name]!, default: value } }
 }
 
+function readOnly(definitions: Definitions): Definitions {
+  return Object.fromEntries(Object.entries(definitions).map(([name, { dynamic: _, ...rest }]) => [name, rest]))
+}
+
 /** With no prototype, since a client may ask for "constructor". */
 function merge(...parts: Definitions[]): Definitions {
   return Object.assign(Object.create(null), ...parts)
@@ -31,7 +35,8 @@ export const brokerDefinitions = merge(
   withDefault('node.id', '1'),
   withDefault('group.initial.rebalance.delay.ms', '0'),
   withDefault('max.connections', '10000'),
-  withDefault('sasl.enabled.mechanisms', 'PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER'),
+  // Start-up checks that somebody can log in. A value stored later could lock everyone out, with no way back in.
+  readOnly(withDefault('sasl.enabled.mechanisms', 'PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER')),
   {
     // Kafka's authorizer reads these two, which are not in its table.
     'allow.everyone.if.no.acl.found': { type: 'boolean', default: 'false', internal: true },

@@ -1,4 +1,4 @@
-import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
+import type { IncomingMessage } from 'node:http'
 import { isIP } from 'node:net'
 import { hostname } from 'node:os'
 import type { HttpContext } from './context.js'
@@ -21,12 +21,14 @@ export class Guards {
   }
 
   /** A web page must not reach the broker through its visitor's browser, under the page's own name or ours. */
-  checkSource(headers: IncomingHttpHeaders): void {
+  checkSource({ method, url, headers }: IncomingMessage): void {
     const host = headers.host?.toLowerCase() ?? ''
     if (!this.isOurs(host)) {
       const advice = 'If the name is meant for it, add it to the setting odradek.http.allowed.hosts.'
       throw new HttpError(403, `This broker does not answer to the host "${host.slice(0, 255)}". ${advice}`)
     }
+    // A link to the console is harmless: the page that holds it can read nothing, and the console cannot be framed.
+    if (method === 'GET' && url === '/' && headers['sec-fetch-dest'] === 'document') return
     const { origin, 'sec-fetch-site': site = 'none' } = headers
     const isOwnOrigin = origin === undefined || origin.toLowerCase().replace(/^https?:\/\//, '') === host
     if (!isOwnOrigin || (site !== 'none' && site !== 'same-origin')) {

@@ -28,7 +28,7 @@ export function createHandler(context: HttpContext): HttpHandler {
     outgoing.once('close', () => gone.abort())
     let response: Response
     try {
-      guards.checkSource(incoming.headers)
+      guards.checkSource(incoming)
       const visitor = await identify(incoming)
       const answer = (body: Buffer): Promise<Response> => route(app, incoming, body, visitor, gone.signal)
       // A stranger's body is never held, so strangers cannot use up the room that users' requests need.

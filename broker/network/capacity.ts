@@ -1,5 +1,6 @@
 import { afterPendingIo, realClock, type Timer } from '../../base/clock.js'
 import type { BrokerConfig } from '../config/broker-config.js'
+import { BufferPool } from './buffer-pool.js'
 
 const SWEEP_MS = 1000
 /** While memory is short, connections are looked at this often, and one that has been stuck for this long is closed. */
@@ -29,6 +30,7 @@ export interface Occupant {
 export class Capacity {
   heldBytes = 0
   socketCount = 0
+  readonly buffers = new BufferPool()
   readonly occupants = new Set<Occupant>()
   private readonly config: BrokerConfig
   private readonly limitBytes: number
@@ -72,7 +74,9 @@ export class Capacity {
     const fromHost = this.socketsByHost.get(host)! - 1
     if (fromHost > 0) this.socketsByHost.set(host, fromHost)
     else this.socketsByHost.delete(host)
-    if (--this.socketCount === 0) this.timer?.cancel()
+    if (--this.socketCount > 0) return
+    this.timer?.cancel()
+    this.buffers.dropFree()
   }
 
   hold(addedBytes: number): void {
@@ -119,6 +123,7 @@ export class Capacity {
     this.isSweepingFast = this.freeBytes <= 0
     this.timer = realClock.setTimer(this.isSweepingFast ? SHORT_SWEEP_MS : SWEEP_MS, () => {
       const nowMs = realClock.now()
+      this.buffers.shrinkIfIdle()
       const maxIdleMs = this.config.number('connections.max.idle.ms')
       for (const occupant of this.occupants) occupant.checkDeadlines(nowMs, maxIdleMs)
       if (this.freeBytes <= 0) this.relieve(STUCK_MS)

@@ -7,6 +7,8 @@ export interface ReplyMemory {
   readonly freeBytes: number
   /** Counts bytes until the reply is on its way. A negative number gives some back. */
   hold(bytes: number): void
+  /** Memory that is used again once the reply has been sent, if there is any to spare. */
+  lend(length: number): Buffer | undefined
   /** Resolves with true when some have been freed, or with false if the client has gone. */
   whenFree(): Promise<boolean>
 }

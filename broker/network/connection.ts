@@ -3,10 +3,13 @@ import { afterPendingIo, realClock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
 import { TimeSlice } from '../../base/time-slice.js'
 import type { Route } from '../cluster/placement.js'
-import { isWideRequest } from '../protocol/wide-request.js'
+import type { Api } from '../protocol/message-definition.js'
 import type { Capacity, Occupant } from './capacity.js'
 import type { Client, Reply, ReplyMemory, RequestHandler } from './client.js'
-import { type FrameLimit, FrameQueue } from './frame-queue.js'
+import type { FrameLimit } from './frame-queue.js'
+import type { Inflow } from './inflow.js'
+import { RequestQueue } from './request-queue.js'
+import { isWideRequest } from './wide-request.js'
 
 /** How far one connection's Produce requests may run ahead of their replies. */
 const MAX_OVERLAPPING_REQUESTS = 1024
@@ -27,6 +30,8 @@ const WIDE_SHARE = 0.4
 /** While memory is short, a connection that holds less than this is still read, so that small requests get through. */
 const SMALL_BYTES = 16 * 1024
 
+const NO_BYTES = Buffer.alloc(0)
+
 export interface ConnectionOptions {
   readonly handler: RequestHandler
   readonly capacity: Capacity
@@ -34,6 +39,7 @@ export interface ConnectionOptions {
   readonly route: Route
   readonly principal: string
   readonly limit: FrameLimit
+  readonly apiOf: (key: number) => Api | undefined
   /** For a client that must authenticate: its limits until it has. */
   readonly probation: { readonly limit: FrameLimit; readonly untilMs: number } | undefined
 }
@@ -52,7 +58,10 @@ export class Connection implements Occupant {
   activeAtMs = realClock.now()
   hasBeenAnswered = false
   private readonly socket: Socket
-  private readonly frames: FrameQueue
+  private readonly frames: RequestQueue
+  private readonly apiOf: ConnectionOptions['apiOf']
+  /** The pool's buffers that the reply being put together lies in. */
+  private readonly borrowed: Buffer[] = []
   private readonly handler: RequestHandler
   private readonly capacity: Capacity
   private readonly exchanges: Exchange[] = []
@@ -75,9 +84,11 @@ export class Connection implements Occupant {
   private lingering = false
   private stopping = false
 
-  constructor(socket: Socket, { handler, capacity, host, route, principal, limit, probation }: ConnectionOptions) {
+  constructor({ socket, listen }: Inflow, options: ConnectionOptions) {
+    const { handler, capacity, host, route, principal, limit, probation } = options
+    this.apiOf = options.apiOf
     this.socket = socket
-    this.frames = new FrameQueue(probation?.limit ?? limit)
+    this.frames = new RequestQueue(probation?.limit ?? limit, capacity.buffers)
     this.handler = handler
     this.capacity = capacity
     this.probationEndsAtMs = probation?.untilMs ?? Number.POSITIVE_INFINITY
@@ -99,7 +110,7 @@ export class Connection implements Occupant {
     this.closed = new Promise((resolve) => {
       this.markClosed = resolve
     })
-    socket.on('data', (chunk: Buffer) => this.receive(chunk))
+    listen((chunk) => this.receive(chunk))
     socket.on('drain', () => this.resume())
     // A producer with acks=0 may send and go at once, and its records must still be stored.
     socket.on('end', () => this.wind('draining'))
@@ -147,6 +158,11 @@ export class Connection implements Occupant {
       hold: (bytes) => {
         this.replyBytes += bytes
         this.account()
+      },
+      lend: (length) => {
+        const buffer = capacity.buffers.take(length)
+        if (buffer) this.borrowed.push(buffer)
+        return buffer
       },
       whenFree: () =>
         new Promise((resolve) => {
@@ -197,6 +213,7 @@ export class Connection implements Occupant {
     this.sendReplies()
     this.startRequests()
     if (this.state === 'closing') {
+      if (this.waiting) this.capacity.buffers.release(this.waiting)
       this.waiting = undefined
       this.frames.clear()
     }
@@ -230,7 +247,17 @@ export class Connection implements Occupant {
       this.isMuted ||= reply!.close && reply!.pieces.length === 0
       if (socket.writable && !this.isMuted) for (const piece of reply!.pieces) socket.write(piece)
     }
+    if (this.borrowed.length > 0) this.returnWhenWritten(this.borrowed.splice(0))
     socket.uncork()
+  }
+
+  private returnWhenWritten(buffers: Buffer[]): void {
+    const release = (): void => {
+      for (const buffer of buffers) this.capacity.buffers.release(buffer)
+    }
+    // An empty write is called back after those before it, whether they were sent or given up.
+    if (this.socket.writable) this.socket.write(NO_BYTES, release)
+    else release()
   }
 
   private startRequests(): void {
@@ -255,7 +282,7 @@ export class Connection implements Occupant {
 
   private takeFrame(): void {
     this.waiting = this.frames.shift()
-    this.isWaitingWide = this.waiting !== undefined && isWideRequest(this.waiting)
+    this.isWaitingWide = this.waiting !== undefined && isWideRequest(this.waiting, this.apiOf)
   }
 
   /** Returns how to end the turn. */
@@ -296,6 +323,7 @@ export class Connection implements Occupant {
     }
     void this.handler.handle(frame, this.client, admitNext).then((reply) => {
       endTurn?.()
+      this.capacity.buffers.release(frame)
       exchange.reply = reply
       if (reply.close) this.state = 'closing'
       this.schedule(false)

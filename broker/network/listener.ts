@@ -6,8 +6,9 @@ import type { BrokerConfigName } from '../config/effective.js'
 import type { LogLine } from '../logging/rate-limit.js'
 import type { Capacity } from './capacity.js'
 import { ANONYMOUS, type Client, type RequestHandler } from './client.js'
-import { Connection } from './connection.js'
+import { Connection, type ConnectionOptions } from './connection.js'
 import type { FrameLimit } from './frame-queue.js'
+import { directInflow, type Inflow, plainInflow } from './inflow.js'
 import { type Address, type Endpoint, formatAddress, isWildcard, type ListenerSpec } from './listener-url.js'
 
 /** How often a free IPv4 port is tried for being free on IPv6 too. */
@@ -17,6 +18,7 @@ export interface ListenerOptions extends ListenerSpec {
   readonly index: number
   readonly config: BrokerConfig
   readonly capacity: Capacity
+  readonly apiOf: ConnectionOptions['apiOf']
   /** For what clients can cause at will. */
   readonly warn: LogLine
 }
@@ -64,7 +66,7 @@ export class Listener {
   private isRefusing = false
   private service: Service | undefined
   /** Sockets that are not connections yet: from before `serve`, or in a handshake. */
-  private readonly arriving = new Set<Socket>()
+  private readonly arriving = new Map<Socket, Inflow>()
 
   constructor(options: ListenerOptions) {
     this.options = options
@@ -100,7 +102,7 @@ export class Listener {
   /** Until this is called, clients can connect but are not heard. */
   serve(service: Service): void {
     this.service = service
-    for (const socket of [...this.arriving]) void this.open(socket, service)
+    for (const inflow of [...this.arriving.values()]) void this.open(inflow, service)
   }
 
   async listen(): Promise<void> {
@@ -121,7 +123,7 @@ export class Listener {
 
   /** As if the process had died, replies in flight are lost. */
   cutConnections(): void {
-    for (const socket of this.arriving) socket.destroy()
+    for (const socket of this.arriving.keys()) socket.destroy()
     for (const connection of this.connections) connection.cut()
   }
 
@@ -134,15 +136,18 @@ export class Listener {
   /** Stops accepting, answers the requests that have started, and closes every connection. */
   async close(): Promise<void> {
     const released = this.servers.splice(0).map((server) => new Promise((resolve) => server.close(resolve)))
-    for (const socket of this.arriving) socket.destroy()
+    for (const socket of this.arriving.keys())
+      released.push(new Promise((resolve) => socket.once('close', resolve).destroy()))
     const connections = [...this.connections]
     for (const connection of connections) connection.close()
     await Promise.all([...released, ...connections.map(({ closed }) => closed)])
   }
 
   private bind(address: Address): Promise<void> {
-    const server = createServer({ noDelay: true, keepAlive: true, allowHalfOpen: true }, (socket) =>
-      this.accept(socket),
+    const { tls } = this.options.address
+    const server = createServer(
+      { noDelay: true, keepAlive: true, allowHalfOpen: true, pauseOnConnect: !tls },
+      (socket) => this.accept(tls ? plainInflow(socket) : directInflow(socket)),
     )
     return new Promise((resolve, reject) => {
       server.on('error', (error) => {
@@ -157,7 +162,8 @@ export class Listener {
     })
   }
 
-  private accept(socket: Socket): void {
+  private accept(inflow: Inflow): void {
+    const { socket } = inflow
     const { capacity, warn } = this.options
     socket.on('error', () => socket.destroy())
     // Without an address, the client has gone already.
@@ -168,16 +174,17 @@ export class Listener {
       socket.resetAndDestroy()
       return
     }
-    this.arriving.add(socket)
+    this.arriving.set(socket, inflow)
     socket.once('close', () => {
       this.arriving.delete(socket)
       capacity.release(host)
     })
-    if (this.service) void this.open(socket, this.service)
+    if (this.service) void this.open(inflow, this.service)
   }
 
   /** Never rejects. */
-  private async open(plain: Socket, { nodeId, handler, handshake }: Service): Promise<void> {
+  private async open(inflow: Inflow, { nodeId, handler, handshake }: Service): Promise<void> {
+    const plain = inflow.socket
     const { index, address, advertised, config, capacity } = this.options
     const [host, localHost] = [plainAddress(plain.remoteAddress), plainAddress(plain.localAddress)]
     if (host === undefined || localHost === undefined) return void plain.destroy()
@@ -189,7 +196,8 @@ export class Listener {
     if (!secured || plain.destroyed) return void plain.destroy()
 
     const limitOf = (name: BrokerConfigName): FrameLimit => ({ name, bytes: config.number(name) })
-    const connection = new Connection(secured.socket, {
+    const connection = new Connection(handshake ? plainInflow(secured.socket) : inflow, {
+      apiOf: this.options.apiOf,
       handler,
       capacity,
       host,

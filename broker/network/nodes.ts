@@ -4,7 +4,7 @@ import type { BrokerConfig } from '../config/broker-config.js'
 import { rateLimited } from '../logging/rate-limit.js'
 import { Capacity } from './capacity.js'
 import type { Client, RequestHandler } from './client.js'
-import { type Handshake, Listener } from './listener.js'
+import { type Handshake, Listener, type ListenerOptions } from './listener.js'
 import type { Address, ListenerSpec } from './listener-url.js'
 
 export interface NodesOptions {
@@ -13,6 +13,7 @@ export interface NodesOptions {
   readonly addresses: readonly ListenerSpec[]
   readonly config: BrokerConfig
   readonly logger: Logger
+  readonly apiOf: ListenerOptions['apiOf']
 }
 
 /** The listeners of every node in this process. Nodes are numbered by position, from the first one's id. */
@@ -22,9 +23,9 @@ export class Nodes {
   readonly capacity: Capacity
   private firstId = 0
 
-  constructor({ count, addresses, config, logger }: NodesOptions) {
+  constructor({ count, addresses, config, logger, apiOf }: NodesOptions) {
     this.capacity = new Capacity(config)
-    const shared = { config, capacity: this.capacity, warn: rateLimited(logger.warn, realClock) }
+    const shared = { config, apiOf, capacity: this.capacity, warn: rateLimited(logger.warn, realClock) }
     this.listeners = Array.from({ length: count }, (_, node) => {
       const shifted = <Place extends Address>(at: Place): Place => ({ ...at, port: at.port === 0 ? 0 : at.port + node })
       return addresses.map(

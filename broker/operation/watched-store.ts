@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks'
 import { Histogram } from '../../base/metrics/metric.js'
-import type { Append, Change, Contents, LogId, OpenOptions, Store } from '../../storage/store.js'
+import type { Append, Change, Contents, Lend, LogId, OpenOptions, Store } from '../../storage/store.js'
 
 /** The calls of one of a store's methods. */
 export class CallCounts {
@@ -38,8 +38,8 @@ export class WatchedStore implements Store {
     return this.watch(this.counts.commit, () => this.inner.commit(change), change.appends)
   }
 
-  read(log: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]> {
-    return this.watch(this.counts.read, () => this.inner.read(log, offset, maxBytes))
+  read(log: LogId, offset: number, maxBytes: number, lend?: Lend): Promise<Uint8Array[]> {
+    return this.watch(this.counts.read, () => this.inner.read(log, offset, maxBytes, lend))
   }
 
   findTimestamp(log: LogId, timestamp: number, fromOffset: number): Promise<number | undefined> {

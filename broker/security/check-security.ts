@@ -6,7 +6,6 @@ import type { BrokerOptions } from '../options.js'
 
 const MECHANISMS = ['PLAIN', ...SCRAM_NAMES, 'OAUTHBEARER']
 
-/** Read it at each use, since the admin API can change it. */
 export function enabledMechanisms(config: BrokerConfig): string[] {
   const names = config.string('sasl.enabled.mechanisms') ?? ''
   return names.split(',').flatMap((name) => name.trim() || [])

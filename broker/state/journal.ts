@@ -1,6 +1,6 @@
 import { messageOf } from '../../base/errors.js'
 import { StorageError } from '../../storage/storage-error.js'
-import type { LogId, Store } from '../../storage/store.js'
+import type { Lend, LogId, Store } from '../../storage/store.js'
 import type { AppendBackoff } from './append-backoff.js'
 import type { Draft } from './draft.js'
 
@@ -66,10 +66,10 @@ export class Journal {
     if (refusal) throw refusal
   }
 
-  read(log: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]> {
+  read(log: LogId, offset: number, maxBytes: number, lend?: Lend): Promise<Uint8Array[]> {
     return this.refusal
       ? Promise.reject(this.refusal)
-      : this.store.read(log, offset, maxBytes).catch((error) => this.failRead(error))
+      : this.store.read(log, offset, maxBytes, lend).catch((error) => this.failRead(error))
   }
 
   findTimestamp(log: LogId, timestamp: number, fromOffset: number): Promise<number | undefined> {

@@ -112,14 +112,15 @@ function* checkContents(batch: Buffer, producerCodec: Codec, rules: BatchRules):
   return { bytes, header }
 }
 
-function checkHeader({ recordCount, lastOffsetDelta, attributes, producerId, ...producer }: layout.BatchHeader): void {
+function checkHeader(header: layout.BatchHeader): void {
+  const { recordCount, lastOffsetDelta, attributes, producerId, producerEpoch, baseSequence } = header
   if (recordCount <= 0) refuse(`A batch needs at least one record, and this declares ${recordCount}`)
   if (lastOffsetDelta !== recordCount - 1) {
     refuse(`The batch declares ${recordCount} records and spans ${lastOffsetDelta + 1} offsets`)
   }
   if (attributes & layout.CONTROL_FLAG) refuse('Only the broker may write control batches')
   if (producerId > Number.MAX_SAFE_INTEGER) refuse('The producer id is not one that this broker gave out')
-  if (producerId >= 0 && (producer.baseSequence < 0 || producer.producerEpoch < 0)) {
+  if (producerId >= 0 && (baseSequence < 0 || producerEpoch < 0)) {
     refuse(`The batch of producer ${producerId} has a negative sequence or epoch`)
   }
   if (producerId < 0 && attributes & layout.TRANSACTIONAL_FLAG) refuse('A transactional batch needs a producer id')

@@ -205,12 +205,12 @@ async function readStored(
   { partition, endOffset }: Fetched,
   offset: number,
   maxBytes: number,
-  { magic, allowsZstd, readCommitted }: Fetcher,
+  { magic, allowsZstd, readCommitted, memory }: Fetcher,
 ): Promise<PartitionRead | KafkaError> {
   const read = async (from: number): Promise<PartitionRead> => {
     const { transactions } = partition
     const { removals } = transactions
-    const stored = await journal.read(partition.log, from, maxBytes)
+    const stored = await journal.read(partition.log, from, maxBytes, memory.lend)
     if (transactions.removals !== removals) return read(from)
     // Records trimmed during the read would otherwise be skipped without a word.
     if (from < partition.startOffset) throw new KafkaError(ErrorCode.OFFSET_OUT_OF_RANGE)

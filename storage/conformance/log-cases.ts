@@ -41,6 +41,20 @@ export const logCases: Cases = {
     })
   },
 
+  async 'a read keeps nothing in the memory that it was lent'(trial) {
+    await trial.commit({ appends: sample() })
+    await trial.verify(async () => {
+      const lent: Buffer[] = []
+      const lend = (length: number): Buffer => {
+        lent.push(Buffer.alloc(length, '?'))
+        return lent.at(-1)!
+      }
+      await trial.checkRead('a', 3, 250, lend)
+      for (const buffer of lent) buffer.fill('!')
+      await trial.checkRead('a', 3, 250, () => undefined)
+    })
+  },
+
   async 'a log that begins past zero has a start offset of zero'(trial) {
     await trial.commit({ appends: [batch('a', 10, 12)] })
     await verifyEveryOffset(trial)

@@ -1,4 +1,4 @@
-import type { Append, Change, Contents, LogId, LogState, Store } from '../store.js'
+import type { Append, Change, Contents, Lend, LogId, LogState, Store } from '../store.js'
 import { check, checkBytes, checkEqual } from './checks.js'
 import { Model, type ModelLog, sizeOf } from './model.js'
 
@@ -49,9 +49,9 @@ export class Trial {
     return this.store.commit(change)
   }
 
-  async checkRead(log: LogId, offset: number, maxBytes: number): Promise<void> {
+  async checkRead(log: LogId, offset: number, maxBytes: number, lend?: Lend): Promise<void> {
     const what = `read(${JSON.stringify(log)}, ${offset}, ${maxBytes})`
-    checkBytes(await this.store.read(log, offset, maxBytes), this.model.read(log, offset, maxBytes), what)
+    checkBytes(await this.store.read(log, offset, maxBytes, lend), this.model.read(log, offset, maxBytes), what)
   }
 
   async checkFind(log: LogId, timestamp: number, fromOffset: number): Promise<void> {

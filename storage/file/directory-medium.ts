@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { messageOf } from '../../base/errors.js'
 import type { Medium, MediumListener, Placement, SegmentDraft } from '../log/medium.js'
 import type { StorageError } from '../storage-error.js'
+import type { Lend } from '../store.js'
 import { damagedFile, diskError, isFull } from './file-errors.js'
 import { readFile, replaceFile, writeAll } from './file-io.js'
 import type { FileSystem, Lock } from './file-system.js'
@@ -143,8 +144,8 @@ class DirectoryMedium implements Medium {
     this.backgroundSync = Promise.allSettled([this.wal.sync(), this.backgroundSync]).then(() => undefined)
   }
 
-  read(segment: number, position: number, length: number): Promise<Buffer> {
-    return this.parts.files.read(segment, position, length)
+  read(segment: number, position: number, length: number, lend?: Lend): Promise<Buffer> {
+    return this.parts.files.read(segment, position, length, lend)
   }
 
   damaged(segment: number, position: number): StorageError {

@@ -1,3 +1,4 @@
+import type { Lend } from '../store.js'
 import type { FileSystem, OpenFile } from './file-system.js'
 import { DRAFT_SUFFIX } from './layout.js'
 
@@ -15,10 +16,11 @@ export async function withFile<T>(opening: Promise<OpenFile>, use: (file: OpenFi
 }
 
 /** Shorter than asked for if the file is. */
-export async function readRange(file: OpenFile, position: number, length: number): Promise<Buffer> {
+export async function readRange(file: OpenFile, position: number, length: number, lend?: Lend): Promise<Buffer> {
   // A length that came from a file is believed only as far as it is cheap to be wrong.
   const available = length > 8 * 1024 * 1024 ? Math.max(0, (await file.size()) - position) : length
-  const bytes = Buffer.allocUnsafe(Math.min(length, available, LONGEST_READ_BYTES))
+  const wanted = Math.min(length, available, LONGEST_READ_BYTES)
+  const bytes = lend?.(wanted) ?? Buffer.allocUnsafe(wanted)
   let filled = 0
   while (filled < bytes.length) {
     const count = await file.read(bytes.subarray(filled), position + filled)

@@ -1,6 +1,7 @@
 import { codeOf } from '../../base/errors.js'
 import type { SegmentSource } from '../log/medium.js'
 import { StorageError } from '../storage-error.js'
+import type { Lend } from '../store.js'
 import { damagedFile, diskError } from './file-errors.js'
 import { readRange } from './file-io.js'
 import type { FileSystem, OpenFile } from './file-system.js'
@@ -49,13 +50,13 @@ export class SegmentFiles implements SegmentSource {
     return damagedFile(this.fs.path, this.nameOf(segment), position)
   }
 
-  async read(segment: number, position: number, length: number): Promise<Buffer> {
+  async read(segment: number, position: number, length: number, lend?: Lend): Promise<Buffer> {
     let handle = this.acquire(segment)
     for (; !handle; handle = this.acquire(segment)) await this.nextRelease()
     let file: OpenFile | undefined
     try {
       file = await handle.file
-      return await readRange(file, position, length)
+      return await readRange(file, position, length, lend)
     } catch (error) {
       if (!file && this.handles.get(segment) === handle) this.handles.delete(segment)
       if (codeOf(error) !== 'ENOENT') throw diskError(this.fs.path, error)

@@ -1,3 +1,4 @@
+import type { Lend } from '../store.js'
 import { type Extent, verifyExtent } from './extent.js'
 import type { SegmentSource } from './medium.js'
 import { Malformed } from './record.js'
@@ -15,11 +16,11 @@ interface Span {
 }
 
 /** The verified bytes of each extent, in few reads. */
-export async function loadExtents(source: SegmentSource, extents: readonly Extent[]): Promise<Buffer[]> {
+export async function loadExtents(source: SegmentSource, extents: readonly Extent[], lend?: Lend): Promise<Buffer[]> {
   const loaded = new Array<Buffer>(extents.length)
   const spans = spansOf(extents)
   const load = async ({ segment, position, end, members }: Span): Promise<void> => {
-    const bytes = await source.read(segment, position, end - position)
+    const bytes = await source.read(segment, position, end - position, lend)
     let wantedBytes = 0
     for (const member of members) wantedBytes += extents[member]!.length
     for (const member of members) {
@@ -29,7 +30,9 @@ export async function loadExtents(source: SegmentSource, extents: readonly Exten
     }
   }
   for (let from = 0; from < spans.length; from += READS_IN_FLIGHT) {
-    await Promise.all(spans.slice(from, from + READS_IN_FLIGHT).map(load))
+    // All must end before a failure is reported, since they may be reading into lent memory.
+    const reads = await Promise.allSettled(spans.slice(from, from + READS_IN_FLIGHT).map(load))
+    for (const read of reads) if (read.status === 'rejected') throw read.reason
   }
   return loaded
 }

@@ -1,5 +1,5 @@
 import { totalLength } from '../../base/bytes.js'
-import type { LogId } from '../store.js'
+import type { Lend, LogId } from '../store.js'
 import type { Catalog } from './catalog.js'
 import { batchesIn, type Extent, seek } from './extent.js'
 import { loadExtents } from './extent-loader.js'
@@ -19,20 +19,20 @@ export class LogReader {
     this.source = source
   }
 
-  async read(id: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]> {
+  async read(id: LogId, offset: number, maxBytes: number, lend?: Lend): Promise<Uint8Array[]> {
     const log = this.catalog.logs.get(id)
     if (!log) return []
     const from = Math.max(offset, log.startOffset)
     const extents = covering(log.extents, from, maxBytes)
     const views = extents.map((extent) => this.cached(extent))
     if (views.every((view) => view !== undefined)) {
-      return payloads(extents, views, from, maxBytes).map((payload) => Buffer.from(payload))
+      return copied(payloads(extents, views, from, maxBytes), lend)
     }
-    const loaded = await this.load(extents, views)
-    if (!loaded) return this.read(id, offset, maxBytes)
+    const loaded = await this.load(extents, views, lend)
+    if (!loaded) return this.read(id, offset, maxBytes, lend)
     const found = payloads(extents, loaded, from, maxBytes)
     // A small view would keep all that was read alive until its reply is sent.
-    return totalLength(found) * 2 < totalLength(loaded) ? found.map((payload) => Buffer.from(payload)) : found
+    return totalLength(found) * 2 < totalLength(loaded) ? copied(found, lend) : found
   }
 
   async findTimestamp(id: LogId, timestamp: number, fromOffset: number): Promise<number | undefined> {
@@ -57,11 +57,11 @@ export class LogReader {
   }
 
   /** Fills the gaps in `views`. Resolves with nothing if the cleaner took a segment away: look in the index again. */
-  private async load(extents: Extent[], views: (Buffer | undefined)[]): Promise<Buffer[] | undefined> {
-    const copies = views.map((view) => view && Buffer.from(view))
+  private async load(extents: Extent[], views: (Buffer | undefined)[], lend?: Lend): Promise<Buffer[] | undefined> {
+    const copies = views.map((view) => view && copied([view], lend)[0])
     const missing = extents.filter((_, index) => !views[index])
     try {
-      const loaded = await loadExtents(this.source, missing)
+      const loaded = await loadExtents(this.source, missing, lend)
       let next = 0
       return copies.map((copy) => copy ?? loaded[next++]!)
     } catch (error) {
@@ -71,13 +71,29 @@ export class LogReader {
   }
 }
 
+/** Copies, side by side in one buffer. */
+function copied(views: readonly Buffer[], lend: Lend | undefined): Buffer[] {
+  const length = totalLength(views)
+  const room = lend?.(length) ?? Buffer.allocUnsafe(length)
+  let at = 0
+  return views.map((view) => {
+    room.set(view, at)
+    at += view.length
+    return room.subarray(at - view.length, at)
+  })
+}
+
 /** Enough extents to fill `maxBytes`. */
 function covering(extents: readonly Extent[], from: number, maxBytes: number): Extent[] {
   const first = seek(extents, from)
   let end = first
   for (let bytes = 0; end < extents.length && (end === first || bytes <= maxBytes); end++) {
+    const { firstOffset, length, payloadBytes } = extents[end]!
+    const isOneBatch = length === BATCH_HEADER_BYTES + payloadBytes
     // How much of an extent lies past `from` is known only when all of it does.
-    if (extents[end]!.firstOffset >= from) bytes += extents[end]!.payloadBytes
+    if (firstOffset >= from || isOneBatch) bytes += payloadBytes
+    // A large batch that will not fit is not worth loading.
+    if (isOneBatch && end > first && bytes > maxBytes) break
   }
   return extents.slice(first, end)
 }

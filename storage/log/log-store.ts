@@ -1,6 +1,6 @@
 import { silentLogger } from '../../base/logger.js'
 import { StorageError } from '../storage-error.js'
-import type { Change, Contents, LogId, OpenOptions, Store } from '../store.js'
+import type { Change, Contents, Lend, LogId, OpenOptions, Store } from '../store.js'
 import { applyFrame } from './apply-frame.js'
 import { Catalog } from './catalog.js'
 import { restoreCheckpoint } from './checkpoint.js'
@@ -43,8 +43,8 @@ export class LogStore implements Store {
     return this.active()?.queue.commit(change) ?? this.notOpen()
   }
 
-  read(log: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]> {
-    return this.active()?.reader.read(log, offset, maxBytes) ?? this.notOpen()
+  read(log: LogId, offset: number, maxBytes: number, lend?: Lend): Promise<Uint8Array[]> {
+    return this.active()?.reader.read(log, offset, maxBytes, lend) ?? this.notOpen()
   }
 
   findTimestamp(log: LogId, timestamp: number, fromOffset: number): Promise<number | undefined> {

@@ -1,5 +1,6 @@
 import type { Logger } from '../../base/logger.js'
 import type { StorageError } from '../storage-error.js'
+import type { Lend } from '../store.js'
 import type { Checkpoint } from './checkpoint.js'
 import type { Frame } from './frame.js'
 
@@ -22,7 +23,7 @@ export interface SegmentSource {
   /** Starts every record of this store. */
   readonly salt: number
   /** A buffer of the caller's own, shorter than asked for only if the segment ends sooner. */
-  read(segment: number, position: number, length: number): Promise<Buffer>
+  read(segment: number, position: number, length: number, lend?: Lend): Promise<Buffer>
   /** The error that names this place and says what to do. */
   damaged(segment: number, position: number): StorageError
 }

@@ -5,7 +5,7 @@ import { type Patience, Requests } from '../../base/s3/requests.js'
 import { realTiming, sharedAbort, type Timing } from '../../base/s3/timing.js'
 import { LogStore } from '../log/log-store.js'
 import { StorageError } from '../storage-error.js'
-import type { Change, Contents, LogId, OpenOptions, Store } from '../store.js'
+import type { Change, Contents, Lend, LogId, OpenOptions, Store } from '../store.js'
 import { BucketMedium } from './bucket-medium.js'
 import { bucketPolicy } from './bucket-policy.js'
 import { Candidate } from './candidate.js'
@@ -80,8 +80,8 @@ class S3Store implements Store {
     return this.whileOwner((log) => log.commit(change))
   }
 
-  read(id: LogId, offset: number, maxBytes: number): Promise<Uint8Array[]> {
-    return this.whileOwner((log) => log.read(id, offset, maxBytes))
+  read(id: LogId, offset: number, maxBytes: number, lend?: Lend): Promise<Uint8Array[]> {
+    return this.whileOwner((log) => log.read(id, offset, maxBytes, lend))
   }
 
   findTimestamp(id: LogId, timestamp: number, fromOffset: number): Promise<number | undefined> {

@@ -77,10 +77,9 @@ async function listConfigs(call: Call): Promise<ConfigRow[]> {
     .sort((a, b) => Number(b.isOwn) - Number(a.isOwn) || (a.name < b.name ? -1 : 1))
 }
 
-/** Files take the right that DescribeConfigs asks for them, and versions the one that the registry does. */
 async function schemaTexts(call: Call): Promise<SchemaTexts> {
-  const { services, topic, may } = await call.topic('DESCRIBE')
-  const fromFiles = may('DESCRIBE_CONFIGS', resource(topic.name)) ? services.schemas.schemasOf(topic.name) : undefined
+  const { services, topic } = await call.topic('DESCRIBE')
+  const fromFiles = services.schemas.schemasOf(topic.name)
   const texts = Object.entries(fromFiles?.files ?? {}).map(([title, text]) => ({ title, text }))
   const versions = describedVersions(services.registry, topic.name)
   for (const side of ['key', 'value'] as const) {

@@ -17,6 +17,8 @@ const MEDIA_TYPES = [
 
 /** Confluent's Schema Registry API. Every route passes through `answer`, with its kind of access and its subject. */
 export function registryRoutes(app: Hono, { supervisor }: HttpContext): void {
+  // Some health checks ask for this.
+  app.get('/', loggedIn, (context) => context.json({}))
   for (const route of [...SUBJECT_ROUTES, ...SCHEMA_ROUTES, ...SETTINGS_ROUTES]) {
     app.on(route.method, route.path, loggedIn, async (context) => {
       const result = await answer(route, context, supervisor)

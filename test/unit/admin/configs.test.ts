@@ -98,6 +98,7 @@ describe('altering configs', () => {
       [BROKER, '1', ['min.insync.replicas', SET, '1'], 'INVALID_CONFIG'],
       [BROKER, '1', ['max.connections', SET, '5'], 'INVALID_REQUEST'],
       [BROKER, '1', ['listener.name.a.ssl.key.password', SET, 'secret'], 'INVALID_REQUEST'],
+      [BROKER, '1', ['sasl.enabled.mechanisms', SET, 'GSSAPI'], 'INVALID_REQUEST'],
       [BROKER, '1', ['listener.name.a.sasl.enabled.mechanisms', SET, 'PLAIN'], 'INVALID_REQUEST'],
       [BROKER, '1', ['listener.name.a.plain.sasl.jaas.config', SET, 'secret'], 'INVALID_REQUEST'],
       [BROKER, '', ['min.insync.replicas', DELETE], 'INVALID_CONFIG'],

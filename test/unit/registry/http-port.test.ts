@@ -36,6 +36,19 @@ test('only our own names and our own pages are answered', async () => {
   for (const origin of ['http://other.example', 'null', 'http://127.0.0.1:1'])
     expect(await status({ origin })).toBe(403)
   for (const site of ['cross-site', 'same-site']) expect(await status({ 'sec-fetch-site': site })).toBe(403)
+
+  const visit = async (path, dest) => {
+    const headers = { 'sec-fetch-site': 'cross-site', 'sec-fetch-dest': dest }
+    return (await httpCall(broker.httpUrl, 'GET', path, undefined, headers)).status
+  }
+  expect([await visit('/', 'document'), await visit('/', 'iframe'), await visit('/subjects', 'document')]).toEqual([
+    200, 403, 403,
+  ])
+})
+
+test('the root answers a program as a Confluent registry does', async () => {
+  const { call } = await testRegistry()
+  expect(await call('GET', '/')).toMatchObject({ status: 200, body: {} })
 })
 
 test('bodies are limited, whether or not they declare their size, and may be in any Unicode encoding', async () => {

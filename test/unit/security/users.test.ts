@@ -114,10 +114,10 @@ test('an Authorization header gives a principal or nothing', async () => {
   const runtime = { environment: { config, logger: silentLogger }, supervisor: { services: { users } } }
   const basic = (text, encoding?) => `Basic ${Buffer.from(text, encoding).toString('base64')}`
   for (const header of [basic('alice:pä:ss'), basic('alice:pä:ss', 'latin1'), `bearer ${unsignedToken()}`]) {
-    expect(await security.authenticateHttp(header, runtime)).toBe('User:alice')
+    expect(await security.authenticateHttp(header, '127.0.0.1', runtime)).toBe('User:alice')
   }
   for (const header of ['', 'Basic', 'Bearer x', basic('alice:'), basic('alice:pä'), basic('bob:pä:ss')]) {
-    expect(await security.authenticateHttp(header, runtime)).toBeUndefined()
+    expect(await security.authenticateHttp(header, '127.0.0.1', runtime)).toBeUndefined()
   }
 })
 

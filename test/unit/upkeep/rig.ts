@@ -73,7 +73,14 @@ export async function startRig(engine, configs = {}, settings = {}) {
     await supervisor.start()
     const handler = new Dispatcher(environment, supervisor)
     const address = { host: '127.0.0.1', port: 0 }
-    listener = new Listener({ address, index: 0, config, capacity: new Capacity(config), warn: logger.warn })
+    listener = new Listener({
+      address,
+      index: 0,
+      apiOf: () => undefined,
+      config,
+      capacity: new Capacity(config),
+      warn: logger.warn,
+    })
     await listener.listen()
     listener.serve({ nodeId: 1, handler })
     rig.client = withShortcuts(await connect(`127.0.0.1:${listener.local.port}`))
