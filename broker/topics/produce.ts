@@ -112,16 +112,19 @@ function isAboutRecords(error: KafkaError): boolean {
   return error.errorCode === ErrorCode.INVALID_RECORD || error.errorCode === ErrorCode.INVALID_TIMESTAMP
 }
 
-function* checkInTurn(lane: SlowLane, records: Buffer | null, rules: BatchRules): Steps<CheckedBatch> {
-  const isCapped = rules.maxInflatedBytes > HUGE_BATCH_BYTES
+/** A batch that inflates further than `rules` allow is checked again on its own, up to `maxInflatedBytes`. */
+function* checkInTurn(
+  lane: SlowLane,
+  records: Buffer | null,
+  rules: BatchRules,
+  maxInflatedBytes: number,
+): Steps<CheckedBatch> {
   try {
-    return yield* lane.run(() =>
-      checkBatch(records, isCapped ? { ...rules, maxInflatedBytes: HUGE_BATCH_BYTES } : rules),
-    )
+    return yield* lane.run(() => checkBatch(records, rules))
   } catch (error) {
-    if (!isCapped || !(error instanceof InflatesTooFar)) throw error
+    if (maxInflatedBytes === rules.maxInflatedBytes || !(error instanceof InflatesTooFar)) throw error
   }
-  return yield* lane.runAlone(checkBatch(records, rules))
+  return yield* lane.runAlone(checkBatch(records, { ...rules, maxInflatedBytes }))
 }
 
 /** A reply explains only its first refusals, so the rest share one error for each code. */
@@ -175,9 +178,9 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
         schemaCheck,
         allowsLegacy: producer.allowsLegacy,
         allowsZstd: producer.allowsZstd,
-        maxInflatedBytes,
+        maxInflatedBytes: Math.min(maxInflatedBytes, HUGE_BATCH_BYTES),
       }
-      const batch = yield* checkInTurn(slowLane, write.records, rules)
+      const batch = yield* checkInTurn(slowLane, write.records, rules, maxInflatedBytes)
       // A topic that stores another codec can turn each small batch of a request into a large one.
       grownBytes += Math.max(0, batch.bytes.length - write.records!.length)
       if (grownBytes > maxInflatedBytes) {
