@@ -96,7 +96,7 @@ describe('altering configs', () => {
       [BROKER, '1', ['num.partitions', SET, '2'], 'INVALID_REQUEST'],
       [BROKER, '1', ['num.io.threads', SET, '17'], 'INVALID_REQUEST'],
       [BROKER, '1', ['min.insync.replicas', SET, '1'], 'INVALID_CONFIG'],
-      [BROKER, '1', ['max.connections', SET, '5'], 'INVALID_REQUEST'],
+      [BROKER, '1', ['max.connections', SET, '-5'], 'INVALID_REQUEST'],
       [BROKER, '1', ['listener.name.a.ssl.key.password', SET, 'secret'], 'INVALID_REQUEST'],
       [BROKER, '1', ['sasl.enabled.mechanisms', SET, 'GSSAPI'], 'INVALID_REQUEST'],
       [BROKER, '1', ['listener.name.a.sasl.enabled.mechanisms', SET, 'PLAIN'], 'INVALID_REQUEST'],

@@ -48,7 +48,7 @@ test('only our own names and our own pages are answered', async () => {
 
 test('the root answers a program as a Confluent registry does', async () => {
   const { call } = await testRegistry()
-  expect(await call('GET', '/')).toMatchObject({ status: 200, body: {} })
+  expect(await call('GET', '/')).toEqual({})
 })
 
 test('bodies are limited, whether or not they declare their size, and may be in any Unicode encoding', async () => {

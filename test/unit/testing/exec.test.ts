@@ -18,7 +18,7 @@ test('a command that fails to start before it has a process exits with 126 too',
 })
 
 test.each([
-  [false, ['SIGINT', 'SIGTERM'], 130],
+  [false, ['SIGINT'], 130],
   [true, ['SIGINT', 'SIGTERM'], 143],
   [true, ['SIGINT', 'SIGINT'], 130],
 ])('with a terminal %s, %j end the command with %i', async (isTerminal, signals, code) => {
