@@ -46,7 +46,7 @@ export function hexDump(hex: string): string {
 }
 
 /** Strings, empty containers, punctuation and everything else. A string may have lost its end. */
-export function jsonTokens(json: string): string[] {
+function jsonTokens(json: string): string[] {
   return json.match(/"[^"\\]*(?:\\.[^"\\]*)*"?|\{\}|\[\]|[{}[\],:]|[^\s"{}[\],:]+/g) ?? []
 }
 

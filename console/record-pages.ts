@@ -1,6 +1,6 @@
 import type { Place, Positions, RecordRow, Scan, ScanRequest } from '../broker/http/console/shapes.js'
 
-export const PAGE_RECORDS = 50
+const PAGE_RECORDS = 50
 /** A search stops after this long, and waits to be told to go on. */
 const SEARCH_TURN_MS = 3000
 

@@ -22,7 +22,7 @@ export interface Patience {
   readonly totalMs: number
 }
 
-export const DEFAULT_PATIENCE: Patience = { attemptMs: 3000, totalMs: 8000 }
+const DEFAULT_PATIENCE: Patience = { attemptMs: 3000, totalMs: 8000 }
 
 /** Requests that are repeated, with the same bytes, until they get an answer. An abort rejects with its reason. */
 export class Requests {

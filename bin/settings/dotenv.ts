@@ -39,7 +39,7 @@ export function findDotenv(directory: string, environment: Variables): Dotenv | 
   return dirname(directory) === directory ? undefined : findDotenv(dirname(directory), environment)
 }
 
-export function parseDotenv(text: string, environment: Variables): Map<string, DotenvEntry> {
+function parseDotenv(text: string, environment: Variables): Map<string, DotenvEntry> {
   const entries = new Map<string, DotenvEntry>()
   const lookUp = (name: string): string | undefined => environment[name] ?? entries.get(name)?.value
   const lines = text.split(/\r*\n|\r/)

@@ -66,7 +66,7 @@ export function resolveTopicSettings(overrides: ConfigValues, broker: BrokerConf
   }
 }
 
-export function topicConfigValue(name: string, overrides: ConfigValues, broker: BrokerConfig): string | null {
+function topicConfigValue(name: string, overrides: ConfigValues, broker: BrokerConfig): string | null {
   return inheritedValue(topicDefinitions[name]!, overrides[name], broker)
 }
 

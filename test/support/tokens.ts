@@ -3,8 +3,8 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 
-export const ISSUER = 'https://issuer.test'
-export const AUDIENCE = 'kafka'
+const ISSUER = 'https://issuer.test'
+const AUDIENCE = 'kafka'
 
 const encode = (value: object) => Buffer.from(JSON.stringify(value)).toString('base64url')
 

@@ -12,7 +12,7 @@ export interface Extent {
 export const PREVIEW: Extent = { payload: 2048, header: 256, headers: 20 }
 export const WHOLE: Extent = { payload: 2 * 1024 * 1024, header: 16 * 1024, headers: 500 }
 
-export function payloadOf(decoded: unknown, raw: Buffer | null, maxLength: number): Payload | null {
+function payloadOf(decoded: unknown, raw: Buffer | null, maxLength: number): Payload | null {
   if (raw === null) return null
   if (Buffer.isBuffer(decoded)) {
     const shown = decoded.subarray(0, maxLength / 2)

@@ -6,7 +6,7 @@ import { checksumOf } from './encode-batch.js'
 import { RecordCursor, type RecordHeader } from './record-cursor.js'
 
 /** For batches that a broker has accepted already, perhaps under a higher limit than today's. */
-export const STORED_BATCH_MAX_BYTES = 2 ** 30
+const STORED_BATCH_MAX_BYTES = 2 ** 30
 /** The smallest entry of any message format: a format 0 message with no key and no value. */
 const MIN_ENTRY_BYTES = 14
 

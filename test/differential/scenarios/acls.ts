@@ -21,7 +21,7 @@ const RIGHTS = {
 const PASSWORD = 'secret'
 
 /** For any scenario that needs ACLs or a SASL listener, since each other set of options costs one more Kafka. */
-export const SECURED = {
+const SECURED = {
   settings: { ...ACLS_ON, 'super.users': 'User:ANONYMOUS' },
   users: Object.fromEntries([...Object.keys(RIGHTS), 'alice', 'bob'].map((name) => [name, PASSWORD])),
 }
