@@ -126,7 +126,12 @@ async function announce(broker: LaunchedBroker, { json, logLevel }: BrokerFlags)
     const fate = storage.durable ? 'data is kept across restarts' : 'data is lost when the process ends'
     const rows = [
       ...addresses.map((address) => ['  Kafka', address]),
-      ...(httpUrl === undefined ? [] : [['  Registry', httpUrl]]),
+      ...(httpUrl === undefined
+        ? []
+        : [
+            ['  Console', httpUrl],
+            ['  Registry', httpUrl],
+          ]),
       ['  Storage', `${storage.description}; ${fate}`],
       ['  Schemas', describeSchemas(topics)],
     ]
