@@ -2,8 +2,9 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join, resolve } from 'node:path'
+import { basename, join, resolve } from 'node:path'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { blockOf, commandsOf } from '../support/doc-blocks.js'
 import { runCommand } from './peers/command.js'
 import { freshClone, NO_COMPILER, packTarball, projectWith, run } from './peers/odradek-package.js'
 
@@ -37,11 +38,16 @@ test('the tarball passes publint', async () => {
   expect(await run('.', 'npx', 'publint', '--strict', tarball)).toContain('All good')
 })
 
+test('the README gives the name of the tarball', () => {
+  expect(blockOf('README.md', 'npm install')).toContain(`./${basename(tarball)}`)
+})
+
 describe.each(['a tarball', 'a git URL'])('installed from %s, with no compiler', (source) => {
   let project: string
   beforeAll(async () => {
-    const from = source === 'a tarball' ? tarball : `git+file://${clone}`
-    project = await projectWith(join(root, source), from, '@types/node@20')
+    const [flag, url] = commandsOf('README.md', 'npm install')[0].split(' ').slice(2)
+    const from = source === 'a tarball' ? tarball : url.replace('/path/to/odradek', clone)
+    project = await projectWith(join(root, source), flag, from, '@types/node@20')
   })
 
   test.each([
@@ -73,7 +79,8 @@ describe.each(['a tarball', 'a git URL'])('installed from %s, with no compiler',
 })
 
 test('in a fresh clone, npm start alone serves ./data with the example schemas', async () => {
-  const child = spawn('npm', ['start', '--', '--json', '--port', '0', '--http-port', '0'], {
+  const [npm, ...start] = commandsOf('README.md', 'npm start')[0].split(' ')
+  const child = spawn(npm, [...start, '--', '--json', '--port', '0', '--http-port', '0'], {
     cwd: clone,
     env: { ...process.env, ...NO_COMPILER },
     stdio: ['ignore', 'pipe', 'ignore'],

@@ -25,9 +25,14 @@ export interface SpawnedBroker {
 const OUR_VARIABLES = /^(STORAGE_ENGINE|SCHEMA_REGISTRY|(ADVERTISED_)?LISTENER_URL|KAFKA_.*|AWS_.*)$/
 
 /** Starts the built command, free of the developer's own settings. It is killed when the test ends. */
-export function spawnCli(args: string[], { env, cwd = scratchDirectory() }: CliOptions = {}) {
+export function spawnCli(args: string[], options: CliOptions = {}) {
+  return spawnProgram(process.execPath, [inject('cli'), ...args], options)
+}
+
+/** The same for any program. */
+export function spawnProgram(program: string, args: string[], { env, cwd = scratchDirectory() }: CliOptions = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !OUR_VARIABLES.test(name))
-  const child = spawn(process.execPath, [inject('cli'), ...args], {
+  const child = spawn(program, args, {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },
   })
