@@ -1,5 +1,5 @@
 /** Smaller buffers come from Node's own pool at little cost. */
-export const LEAST_POOLED_BYTES = 2048
+const LEAST_POOLED_BYTES = 2048
 const MOST_POOLED_BYTES = 4 * 1024 * 1024
 /** Lent and free together. Past it, callers allocate as usual, so clients that hold on to buffers cost only speed. */
 const MAX_OWNED_BYTES = 24 * 1024 * 1024

@@ -60,7 +60,7 @@ function readLong(cursor: Cursor): number | bigint {
   return Number.isSafeInteger(Number(value)) ? Number(value) : value
 }
 
-export function readString(cursor: Cursor): string {
+function readString(cursor: Cursor): string {
   return cursor.bytes.toString('utf8', cursor.skip(cursor.zigzag32()), cursor.at)
 }
 

@@ -4,7 +4,7 @@ import { Cursor } from '../cursor.js'
 import { Mismatch, within } from '../mismatch.js'
 
 /** The limit of Google's own parsers. */
-export const MAX_MESSAGE_DEPTH = 100
+const MAX_MESSAGE_DEPTH = 100
 
 const VARINT = 0
 const FIXED64 = 1
