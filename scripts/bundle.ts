@@ -20,7 +20,11 @@ const libraries = {
  */
 export async function bundle(directory: string): Promise<void> {
   rmSync(directory, { recursive: true, force: true })
-  const entries = Object.entries({ ...libraries, cli: 'bin/odradek' })
+  const entries = Object.entries({
+    ...libraries,
+    cli: 'bin/odradek',
+    'chunks/inflate-worker': 'broker/protocol/compression/inflate-worker',
+  })
   const { output } = await build({
     cwd: root,
     input: Object.fromEntries(entries.map(([name, path]) => [name, `${path}.ts`])),

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import { afterPendingIo, realClock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
-import { TimeSlice } from '../../base/time-slice.js'
+import { afterOthers, TimeSlice } from '../../base/time-slice.js'
 import type { Route } from '../cluster/placement.js'
 import type { Api } from '../protocol/message-definition.js'
 import type { Capacity, Occupant } from './capacity.js'
@@ -332,15 +332,15 @@ export class Connection implements Occupant {
   }
 
   /** Waiting one turn lets the replies that one commit releases share a system call. */
-  private schedule(afterOthers: boolean): void {
+  private schedule(givesWay: boolean): void {
     if (this.scheduled) return
     this.scheduled = true
     const run = (): void => {
       this.scheduled = false
-      if (afterOthers) this.slice.restart()
+      if (givesWay) this.slice.restart()
       this.advance()
     }
-    if (afterOthers) afterPendingIo(run)
+    if (givesWay) afterOthers(run)
     else void Promise.resolve().then(run)
   }
 

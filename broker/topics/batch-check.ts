@@ -1,4 +1,4 @@
-import type { Steps } from '../../base/time-slice.js'
+import { resultOf, type Steps } from '../../base/time-slice.js'
 import { CODECS, type Codec, CompressionError } from '../protocol/compression/codecs.js'
 import { discard } from '../protocol/discard.js'
 import { ErrorCode } from '../protocol/generated/error-codes.js'
@@ -8,6 +8,7 @@ import * as layout from '../protocol/records/batch-layout.js'
 import { codecOf, entryLength, openRecords, verifyBatch } from '../protocol/records/decode-batch.js'
 import { assembleBatch, stampChecksum } from '../protocol/records/encode-batch.js'
 import { upConvert } from '../protocol/records/legacy-messages.js'
+import { RecordCursor } from '../protocol/records/record-cursor.js'
 import type { CheckedBatch } from './partition.js'
 import { checkRecords, type RecordRules } from './record-rules.js'
 
@@ -16,6 +17,8 @@ export interface BatchRules extends RecordRules {
   readonly allowsLegacy: boolean
   readonly allowsZstd: boolean
   readonly maxInflatedBytes: number
+  /** Decompresses while other clients are served. */
+  readonly inflate?: (codec: Codec, bytes: Buffer, maxBytes: number) => Promise<Buffer>
 }
 
 /** The bytes are not the one batch, in the one format, that the request's version calls for. */
@@ -55,6 +58,12 @@ export function* checkBatch(records: Buffer | null, rules: BatchRules): Steps<Ch
   }
 }
 
+/** Whether checking these takes no memory to speak of. */
+export function isCheckedInPlace(records: Buffer | null): boolean {
+  if (!records || records.length < layout.BATCH_HEADER_BYTES) return false
+  return records[layout.MAGIC_POSITION] === 2 && layout.codecIdOf(records) === 0
+}
+
 /** The one batch that a partition's records amount to, and the codec that the producer chose. */
 interface Produced {
   readonly batch: Buffer
@@ -88,7 +97,8 @@ function* checkContents(batch: Buffer, producerCodec: Codec, rules: BatchRules):
   const { settings } = rules
   const header = layout.readBatchHeader(batch)
   checkHeader(header)
-  const cursor = openRecords(batch, rules.maxInflatedBytes)
+  const isAside = rules.inflate && layout.codecIdOf(batch) !== 0
+  const cursor = isAside ? yield* inflateAside(batch, rules) : openRecords(batch, rules.maxInflatedBytes)
   const recordsStart = cursor.position
   const greatest = yield* checkRecords(cursor, header, producerCodec !== 'none', rules)
 
@@ -110,6 +120,12 @@ function* checkContents(batch: Buffer, producerCodec: Codec, rules: BatchRules):
     throw new KafkaError(ErrorCode.RECORD_LIST_TOO_LARGE, `A batch of ${bytes.length} bytes is over segment.bytes`)
   }
   return { bytes, header }
+}
+
+function* inflateAside(batch: Buffer, { inflate, maxInflatedBytes }: BatchRules): Steps<RecordCursor> {
+  const codec = codecOf(layout.codecIdOf(batch))
+  const inflated = yield* resultOf(inflate!(codec, batch.subarray(layout.BATCH_HEADER_BYTES), maxInflatedBytes))
+  return new RecordCursor(inflated, 0)
 }
 
 function checkHeader(header: layout.BatchHeader): void {

@@ -6,17 +6,15 @@ import { TRANSACTIONAL_FLAG } from '../protocol/records/batch-layout.js'
 import type { Services } from '../services.js'
 import { Draft } from '../state/draft.js'
 import type { WriteProtocol } from '../transactions/transaction-coordinator.js'
-import { type BatchRules, checkBatch, InflatesTooFar, MalformedRecordSet } from './batch-check.js'
+import { checkBatch, isCheckedInPlace, MalformedRecordSet } from './batch-check.js'
+import { checkInTurn, QUICK_BATCH_BYTES } from './check-in-turn.js'
 import type { Appended, CheckedBatch, Partition } from './partition.js'
 import { RecordsRefused } from './record-rules.js'
-import type { SlowLane } from './slow-lane.js'
 import { isInternalTopic } from './topic-name.js'
 import { requirePartition, type Topic } from './topics.js'
 
 /** One batch can hold a hundred thousand bad records, and a reply that named them all would dwarf the request. */
 const MAX_RECORD_ERRORS = 1000
-/** A batch that inflates past this waits for its turn. Producers' default batches are 1 MB at most. */
-const HUGE_BATCH_BYTES = 8 * 1024 * 1024
 
 export interface Producer extends WriteProtocol {
   readonly transactionalId: string | null
@@ -112,21 +110,6 @@ function isAboutRecords(error: KafkaError): boolean {
   return error.errorCode === ErrorCode.INVALID_RECORD || error.errorCode === ErrorCode.INVALID_TIMESTAMP
 }
 
-/** A batch that inflates further than `rules` allow is checked again on its own, up to `maxInflatedBytes`. */
-function* checkInTurn(
-  lane: SlowLane,
-  records: Buffer | null,
-  rules: BatchRules,
-  maxInflatedBytes: number,
-): Steps<CheckedBatch> {
-  try {
-    return yield* lane.run(() => checkBatch(records, rules))
-  } catch (error) {
-    if (maxInflatedBytes === rules.maxInflatedBytes || !(error instanceof InflatesTooFar)) throw error
-  }
-  return yield* lane.runAlone(checkBatch(records, { ...rules, maxInflatedBytes }))
-}
-
 /** A reply explains only its first refusals, so the rest share one error for each code. */
 function refusalKeeper(): (error: unknown) => KafkaError {
   let count = 0
@@ -178,11 +161,14 @@ function* checkAll(services: Services, writes: readonly Write[], producer: Produ
         schemaCheck,
         allowsLegacy: producer.allowsLegacy,
         allowsZstd: producer.allowsZstd,
-        maxInflatedBytes: Math.min(maxInflatedBytes, HUGE_BATCH_BYTES),
+        maxInflatedBytes: Math.min(maxInflatedBytes, QUICK_BATCH_BYTES),
       }
-      const batch = yield* checkInTurn(slowLane, write.records, rules, maxInflatedBytes)
+      const { records } = write
+      const batch = yield* isCheckedInPlace(records)
+        ? checkBatch(records, rules)
+        : checkInTurn(slowLane, records, rules, maxInflatedBytes)
       // A topic that stores another codec can turn each small batch of a request into a large one.
-      grownBytes += Math.max(0, batch.bytes.length - write.records!.length)
+      grownBytes += Math.max(0, batch.bytes.length - records!.length)
       if (grownBytes > maxInflatedBytes) {
         throw new KafkaError(
           ErrorCode.MESSAGE_TOO_LARGE,

@@ -1,19 +1,24 @@
-import { sleep } from '../../base/clock.js'
-import { type Steps, TimeSlice } from '../../base/time-slice.js'
+import { realClock, sleep } from '../../base/clock.js'
+import type { Steps } from '../../base/time-slice.js'
+import type { Codec } from '../protocol/compression/codecs.js'
+import type { InflateThread } from '../protocol/compression/inflate-thread.js'
 import { makeRoom } from './make-room.js'
 
 /** Inflating cannot pause, and a client needs several turns of the event loop to have one request answered. */
 const REST_MS = 15
+/** Long enough for the largest batch that a producer sends by default. */
+const QUICK_MS = 8
 
 /** A check that pauses keeps its inflated batch in memory meanwhile, so only a few may be paused at once. */
 export class SlowLane {
   private readonly slow = new Places(2)
-  private readonly huge = new Places(1);
+  private readonly huge = new Places(1)
+  private thread: Promise<InflateThread> | undefined;
 
   /** Quick work never waits. Slow work that finds the lane full is thrown away, and begun again when its turn comes. */
   *run<Result>(begin: () => Steps<Result>): Steps<Result> {
     let steps: Steps<Result> | undefined = begin()
-    for (let slice: TimeSlice | undefined; !slice?.spent; slice ??= new TimeSlice()) {
+    for (const untilMs = realClock.now() + QUICK_MS; realClock.now() < untilMs; ) {
       const step = steps.next()
       if (step.done) return step.value
     }
@@ -28,6 +33,21 @@ export class SlowLane {
       this.slow.leave()
     }
   }
+
+  /** For work that waits on `inflate`. */
+  *runSlow<Result>(steps: Steps<Result>): Steps<Result> {
+    yield this.slow.enter()
+    try {
+      return yield* steps
+    } finally {
+      this.slow.leave()
+    }
+  }
+
+  readonly inflate = async (codec: Codec, bytes: Buffer, maxBytes: number): Promise<Buffer> => {
+    this.thread ??= import('../protocol/compression/inflate-thread.js').then(({ InflateThread }) => new InflateThread())
+    return (await this.thread).decompress(codec, bytes, maxBytes)
+  };
 
   /** For work known to take much memory. It has a queue of its own, so that work which is only slow is not behind it. */
   *runAlone<Result>(steps: Steps<Result>): Steps<Result> {

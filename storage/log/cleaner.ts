@@ -80,6 +80,18 @@ export class Cleaner {
     await this.running
   }
 
+  /** After `stop` and the last commit. It spares the next start a long replay. */
+  async finish(): Promise<void> {
+    const { backlog, queue, tuning, logger } = this.parts
+    const isWorthwhile = backlog.bytes >= Math.max(tuning.checkpointBytes / 16, backlog.checkpointWeight)
+    if (tuning.policy || queue.failure || !isWorthwhile) return
+    await this.checkpoint().catch((error: unknown) => {
+      logger.warn('The last checkpoint failed, so the next start will take longer', {
+        error: asStorageError(error).message,
+      })
+    })
+  }
+
   private isCancelled(): boolean {
     return this.isStopped || this.parts.queue.failure !== undefined
   }

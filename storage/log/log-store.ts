@@ -59,6 +59,7 @@ export class LogStore implements Store {
       this.closesPending--
       if (!session) return
       await Promise.all([session.cleaner.stop(), session.queue.drain()])
+      await session.cleaner.finish()
       await session.medium.close()
     })
   }

@@ -10,6 +10,8 @@ const start: Match = {
     const { rounds, oursOnly } = arena.options
     const ours: number[][] = []
     for (let round = 0; round < rounds; round++) {
+      // Formatting does as much for Kafka: it brings the program's files into the page cache just before the start.
+      await (await arena.ours()).stop()
       const broker = await arena.ours()
       ours.push(await arena.idleFigures(broker))
       await broker.stop()
