@@ -30,6 +30,9 @@ const WIDE_SHARE = 0.4
 /** While memory is short, a connection that holds less than this is still read, so that small requests get through. */
 const SMALL_BYTES = 16 * 1024
 
+/** After a read that fills its buffer, Node reads again at once, up to 32 times, before it turns to other sockets. */
+const FULL_READ_BYTES = 64 * 1024
+
 const NO_BYTES = Buffer.alloc(0)
 
 export interface ConnectionOptions {
@@ -83,6 +86,7 @@ export class Connection implements Occupant {
   private isMuted = false
   private lingering = false
   private stopping = false
+  private lastChunkBytes = 0
 
   constructor({ socket, listen }: Inflow, options: ConnectionOptions) {
     const { handler, capacity, host, route, principal, limit, probation } = options
@@ -188,12 +192,13 @@ export class Connection implements Occupant {
     if (this.state === 'closing') return
     if (this.frames.bufferedBytes === 0) this.activeAtMs = realClock.now()
     this.frames.push(chunk)
-    this.resume()
+    this.resume(this.lastChunkBytes >= FULL_READ_BYTES)
+    this.lastChunkBytes = chunk.length
   }
 
-  private resume(): void {
+  private resume(isSameTurn = false): void {
     if (this.scheduled) return
-    this.slice.restart()
+    if (!isSameTurn) this.slice.restart()
     this.advance()
   }
 

@@ -25,6 +25,13 @@ function percentiles(broker: Contestant, meanwhile: () => Promise<unknown>): Pro
   })
 }
 
+/** Kafka's warm-up is these laps. The few hundred records of a round would leave our code uncompiled. */
+async function warmed(arena: Arena): Promise<Contestant> {
+  const broker = await arena.ours()
+  await arena.lap(broker, arena.bounds.seconds)
+  return broker
+}
+
 async function kafkaPeak(arena: Arena): Promise<number> {
   const kafka = await arena.kafka()
   if (!kafka) return arena.options.savedKafkaPeak ?? ASSUMED_KAFKA_PEAK
@@ -37,7 +44,7 @@ const idle: Match = {
   rows: rows('latency-idle', 'idle'),
   async run(arena) {
     const round = (broker) => percentiles(broker, () => sleep(arena.scaled(ROUND_MS)))
-    return arena.compare([await arena.ours(), await arena.kafka()], round)
+    return arena.compare([await warmed(arena), await arena.kafka()], round)
   },
 }
 
@@ -56,7 +63,7 @@ const loaded: Match = {
             console.error(`${broker.name} took only ${megabytesPerSecond.toFixed(0)} MB/s.`)
         }),
       )
-    return arena.compare([await arena.ours(), await arena.kafka()], round)
+    return arena.compare([await warmed(arena), await arena.kafka()], round)
   },
 }
 
