@@ -68,13 +68,13 @@ export async function buildServices(environment: Environment, journal: Journal, 
   const transactions = new TransactionCoordinator({ ...environment, journal, topics, producerIds, groups }, snapshot)
   const upkeep = new Upkeep({ ...environment, journal, topics })
   const registry = new Registry(journal, snapshot)
-  const close = (): void => {
-    journal.close()
-    upkeep.close()
-    transactions.close()
-    groups.close()
-    topics.interruptFetches()
-  }
+  const slowLane = new SlowLane(environment.logger)
+  const close = (): void => journal.close()
+  upkeep.close()
+  transactions.close()
+  groups.close()
+  slowLane.close()
+  topics.interruptFetches()
 
   try {
     snapshot.assertAllTaken()
@@ -96,7 +96,7 @@ export async function buildServices(environment: Environment, journal: Journal, 
     registry,
     users,
     acls,
-    slowLane: new SlowLane(),
+    slowLane,
     close,
   }
 }

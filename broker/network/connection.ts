@@ -30,8 +30,8 @@ const WIDE_SHARE = 0.4
 /** While memory is short, a connection that holds less than this is still read, so that small requests get through. */
 const SMALL_BYTES = 16 * 1024
 
-/** After a read that fills its buffer, Node reads again at once, up to 32 times, before it turns to other sockets. */
-const FULL_READ_BYTES = 64 * 1024
+/** After a read this large, Node may read again at once, up to 32 times. Such a burst shares one time slice. */
+const LARGE_READ_BYTES = 64 * 1024
 
 const NO_BYTES = Buffer.alloc(0)
 
@@ -86,7 +86,7 @@ export class Connection implements Occupant {
   private isMuted = false
   private lingering = false
   private stopping = false
-  private lastChunkBytes = 0
+  private isInBurst = false
 
   constructor({ socket, listen }: Inflow, options: ConnectionOptions) {
     const { handler, capacity, host, route, principal, limit, probation } = options
@@ -192,13 +192,18 @@ export class Connection implements Occupant {
     if (this.state === 'closing') return
     if (this.frames.bufferedBytes === 0) this.activeAtMs = realClock.now()
     this.frames.push(chunk)
-    this.resume(this.lastChunkBytes >= FULL_READ_BYTES)
-    this.lastChunkBytes = chunk.length
+    if (this.scheduled) this.throttle()
+    else this.resume()
+    if (chunk.length < LARGE_READ_BYTES || this.isInBurst) return
+    this.isInBurst = true
+    afterPendingIo(() => {
+      this.isInBurst = false
+    })
   }
 
-  private resume(isSameTurn = false): void {
+  private resume(): void {
     if (this.scheduled) return
-    if (!isSameTurn) this.slice.restart()
+    if (!this.isInBurst) this.slice.restart()
     this.advance()
   }
 
@@ -222,11 +227,15 @@ export class Connection implements Occupant {
       this.waiting = undefined
       this.frames.clear()
     }
+    this.throttle()
+    if (this.state !== 'open' && this.exchanges.length === 0 && !this.waiting) this.finish()
+  }
+
+  private throttle(): void {
     this.account()
     const backedUp = this.waiting !== undefined && this.frames.bufferedBytes > MAX_READ_AHEAD_BYTES
     if (backedUp || this.waitsForMemory()) this.socket.pause()
     else if (this.socket.isPaused()) this.socket.resume()
-    if (this.state !== 'open' && this.exchanges.length === 0 && !this.waiting) this.finish()
   }
 
   private waitsForMemory(): boolean {

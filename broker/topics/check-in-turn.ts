@@ -1,4 +1,5 @@
 import type { Steps } from '../../base/time-slice.js'
+import { MAGIC_POSITION } from '../protocol/records/batch-layout.js'
 import { type BatchRules, checkBatch, InflatesTooFar } from './batch-check.js'
 import type { CheckedBatch } from './partition.js'
 import type { SlowLane } from './slow-lane.js'
@@ -18,6 +19,7 @@ export function* checkInTurn(
   rules: BatchRules,
   maxInflatedBytes: number,
 ): Steps<CheckedBatch> {
+  const checkAlone = (): Steps<CheckedBatch> => lane.runAlone(checkBatch(records, { ...rules, maxInflatedBytes }))
   const rethrowUnlessWiderThan = (limit: number, error: unknown): void => {
     if (limit === maxInflatedBytes || !(error instanceof InflatesTooFar)) throw error
   }
@@ -26,11 +28,13 @@ export function* checkInTurn(
   } catch (error) {
     rethrowUnlessWiderThan(rules.maxInflatedBytes, error)
   }
+  // The thread cannot convert the old message formats.
+  if (records![MAGIC_POSITION]! < 2) return yield* checkAlone()
   const limit = Math.min(maxInflatedBytes, HUGE_BATCH_BYTES)
   try {
     return yield* lane.runSlow(checkBatch(records, { ...rules, maxInflatedBytes: limit, inflate: lane.inflate }))
   } catch (error) {
     rethrowUnlessWiderThan(limit, error)
   }
-  return yield* lane.runAlone(checkBatch(records, { ...rules, maxInflatedBytes }))
+  return yield* checkAlone()
 }

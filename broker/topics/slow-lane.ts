@@ -1,4 +1,5 @@
 import { realClock, sleep } from '../../base/clock.js'
+import type { Logger } from '../../base/logger.js'
 import type { Steps } from '../../base/time-slice.js'
 import type { Codec } from '../protocol/compression/codecs.js'
 import type { InflateThread } from '../protocol/compression/inflate-thread.js'
@@ -13,7 +14,13 @@ const QUICK_MS = 8
 export class SlowLane {
   private readonly slow = new Places(2)
   private readonly huge = new Places(1)
-  private thread: Promise<InflateThread> | undefined;
+  private thread: Promise<InflateThread> | undefined
+
+  constructor(private readonly logger: Logger) {}
+
+  close(): void {
+    void this.thread?.then((thread) => thread.close())
+  }
 
   /** Quick work never waits. Slow work that finds the lane full is thrown away, and begun again when its turn comes. */
   *run<Result>(begin: () => Steps<Result>): Steps<Result> {
@@ -45,7 +52,9 @@ export class SlowLane {
   }
 
   readonly inflate = async (codec: Codec, bytes: Buffer, maxBytes: number): Promise<Buffer> => {
-    this.thread ??= import('../protocol/compression/inflate-thread.js').then(({ InflateThread }) => new InflateThread())
+    this.thread ??= import('../protocol/compression/inflate-thread.js').then(
+      ({ InflateThread }) => new InflateThread(this.logger),
+    )
     return (await this.thread).decompress(codec, bytes, maxBytes)
   };
 

@@ -1,6 +1,8 @@
 import { fileURLToPath } from 'node:url'
 import { Worker } from 'node:worker_threads'
 import { realClock, type Timer } from '../../../base/clock.js'
+import { messageOf } from '../../../base/errors.js'
+import type { Logger } from '../../../base/logger.js'
 import { type Codec, compress, decompress } from './codecs.js'
 import { CompressionError, type CompressionErrorKind } from './error.js'
 
@@ -25,7 +27,9 @@ export class InflateThread {
   private readonly waiting: ((outcome?: InflateOutcome) => void)[] = []
   private worker: Worker | undefined
   private idleTimer: Timer | undefined
-  private hasFailed = false
+  private isClosed = false
+
+  constructor(private readonly logger: Logger) {}
 
   async decompress(codec: Codec, bytes: Buffer, maxBytes: number): Promise<Buffer> {
     const outcome = await this.post({ codec, bytes: new Uint8Array(bytes).buffer, maxBytes })
@@ -34,8 +38,15 @@ export class InflateThread {
     return Buffer.from(outcome.bytes)
   }
 
+  /** Jobs that wait, and later ones, are done on this thread. */
+  close(): void {
+    this.isClosed = true
+    this.endWorker()
+    for (const resolve of this.waiting.splice(0)) resolve()
+  }
+
   private post(job: InflateJob): Promise<InflateOutcome | undefined> | undefined {
-    if (!this.worker && !this.hasFailed) this.start()
+    if (!this.worker && !this.isClosed) this.start()
     if (!this.worker) return undefined
     // A native codec that only the thread had loaded would be unloaded as it ends, which not every platform survives.
     if (job.codec === 'snappy' || job.codec === 'lz4') compress(job.codec, Buffer.of(0))
@@ -48,26 +59,35 @@ export class InflateThread {
   private start(): void {
     try {
       const worker = new Worker(fileURLToPath(new URL('inflate-worker.js', import.meta.url)), { execArgv: [] })
-      this.worker = worker.on('message', (outcome) => this.settle(worker, outcome)).on('error', () => this.giveUp())
-    } catch {
-      this.giveUp()
+      const onEnd = (cause: unknown): void => {
+        if (this.worker === worker) this.giveUp(cause)
+      }
+      this.worker = worker
+      worker.on('message', (outcome) => this.settle(worker, outcome))
+      worker.on('error', onEnd).on('exit', () => onEnd('It ended'))
+    } catch (error) {
+      this.giveUp(error)
     }
   }
 
   private settle(worker: Worker, outcome: InflateOutcome): void {
-    this.waiting.shift()?.(outcome)
+    if (this.worker !== worker) return
+    this.waiting.shift()!(outcome)
     if (this.waiting.length > 0) return
     worker.unref()
-    this.idleTimer = realClock.setTimer(IDLE_MS, () => {
-      this.worker = undefined
-      void worker.terminate()
-    })
+    this.idleTimer = realClock.setTimer(IDLE_MS, () => this.endWorker())
   }
 
-  /** No error is lost: if a job caused it, that job meets it again on this thread. */
-  private giveUp(): void {
-    this.hasFailed = true
+  private giveUp(cause: unknown): void {
+    this.logger.warn('The thread for large batches failed, so they may now delay other clients', {
+      reason: messageOf(cause),
+    })
+    this.close()
+  }
+
+  private endWorker(): void {
+    this.idleTimer?.cancel()
+    void this.worker?.terminate()
     this.worker = undefined
-    for (const resolve of this.waiting.splice(0)) resolve()
   }
 }

@@ -2,8 +2,9 @@ import { CODECS } from '../../../../broker/protocol/compression/codecs.js'
 import { UNSYNCED } from '../arena.js'
 import { type Batch, batchOf, LARGE, MEDIUM, SINGLE } from '../batches.js'
 import { JSON_FORMAT, orders } from '../formats.js'
-import { produce } from '../loads.js'
+import { produce, produceTo } from '../loads.js'
 import { cost, type Match, type Row, rate } from '../match.js'
+import { withTopic } from '../topics.js'
 
 const FLUSH_EACH = { 'flush.messages': '1' }
 
@@ -21,6 +22,19 @@ export function producing(rows: Row[], batch: Batch, storage = UNSYNCED, kafkaCo
   }
 }
 
+/** Kafka takes one request at a time from each connection, so it needs several to use both cores. */
+const several: Match = {
+  rows: [rate('produce-several', 'Produce 16 KiB batches, 8 connections and partitions', 'MB/s', 3)],
+  async run(arena) {
+    const job = { connections: 8, partitions: 8 }
+    return arena.compare([await arena.ours(), await arena.kafka()], (broker) =>
+      withTopic(broker, { partitions: job.partitions }, async (topic) => [
+        (await produceTo(broker, topic, MEDIUM, arena.bounds, job)).megabytesPerSecond,
+      ]),
+    )
+  },
+}
+
 export const plain = [
   producing(
     [
@@ -29,6 +43,7 @@ export const plain = [
     ],
     MEDIUM,
   ),
+  several,
   producing([rate('produce-1m', 'Produce 1 MiB batches', 'MB/s', 1.5)], LARGE),
   producing([rate('produce-single', 'Produce one 100 B record a request', 'records/s', 3)], SINGLE),
   producing([rate('produce-synced', 'Produce 16 KiB batches, synced', 'MB/s', 3)], MEDIUM, 'file://DIR', FLUSH_EACH),

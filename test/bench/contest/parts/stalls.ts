@@ -30,7 +30,7 @@ function stall(name: string, during: string, prepare: (arena: Arena) => Promise<
       const round = await prepare(arena)
       const ours: number[] = []
       while (ours.length < arena.schedule.rounds) ours.push(await round())
-      return [{ ours, theirs: [LIMIT_MS] }]
+      return [{ ours: [Math.max(...ours)], theirs: [LIMIT_MS] }]
     },
   }
 }
