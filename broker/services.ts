@@ -69,12 +69,14 @@ export async function buildServices(environment: Environment, journal: Journal, 
   const upkeep = new Upkeep({ ...environment, journal, topics })
   const registry = new Registry(journal, snapshot)
   const slowLane = new SlowLane(environment.logger)
-  const close = (): void => journal.close()
-  upkeep.close()
-  transactions.close()
-  groups.close()
-  slowLane.close()
-  topics.interruptFetches()
+  const close = (): void => {
+    journal.close()
+    upkeep.close()
+    transactions.close()
+    groups.close()
+    slowLane.close()
+    topics.interruptFetches()
+  }
 
   try {
     snapshot.assertAllTaken()

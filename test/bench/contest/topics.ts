@@ -38,9 +38,8 @@ export function createTopic(broker: Contestant, options: TopicOptions = {}): Pro
     // A topic that has a schema exists from the start.
     if (error !== 'NONE' && error !== 'TOPIC_ALREADY_EXISTS')
       throw new Error(`${broker.name} refused ${name}: ${error}`)
-    await waitFor(
-      `a leader of ${name}`,
-      async () => (await client.listOffset(name, -1, { version: 6 })).error === 'NONE',
+    await waitFor(`the leaders of ${name}`, async () =>
+      (await logEnds(broker, name, partitions)).every(({ errorCode }) => errorCode === 0),
     )
     return name
   })
@@ -68,11 +67,15 @@ export async function setTopicConfig(broker: Contestant, topic: string, name: st
   if (responses[0].errorCode !== 0) throw new Error(`${broker.name} refused ${name}: ${responses[0].errorMessage}`)
 }
 
-export async function countRecords(broker: Contestant, name: string, partitionCount = 1): Promise<number> {
+async function logEnds(broker: Contestant, name: string, partitionCount: number) {
   const partitions = Array.from({ length: partitionCount }, (_, partitionIndex) => ({ partitionIndex, timestamp: -1 }))
   const request = { replicaId: -1, topics: [{ name, partitions }] }
   const { topics } = await withClient(broker, (client) => client.send(apis.ListOffsets, 6, request))
-  return topics[0].partitions.reduce((sum, { offset }) => sum + Number(offset), 0)
+  return topics[0].partitions
+}
+
+export async function countRecords(broker: Contestant, name: string, partitionCount = 1): Promise<number> {
+  return (await logEnds(broker, name, partitionCount)).reduce((sum, { offset }) => sum + Number(offset), 0)
 }
 
 export function expectRecords(broker: Contestant, found: number, sent: number): void {
