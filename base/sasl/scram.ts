@@ -1,4 +1,5 @@
-import { createHash, createHmac, pbkdf2, randomBytes, timingSafeEqual } from 'node:crypto'
+import type * as Crypto from 'node:crypto'
+import { requirePackage } from '../require.js'
 
 // The arithmetic of RFC 5802. As in Kafka, names and passwords are plain UTF-8, without SASLprep.
 
@@ -20,6 +21,14 @@ export interface ScramKeys {
   readonly serverKey: Buffer
 }
 
+let library: typeof Crypto | undefined
+
+/** Loading it takes 4 ms, which a broker with no users is spared. */
+function crypto(): typeof Crypto {
+  library ??= requirePackage<typeof Crypto>('node:crypto')
+  return library
+}
+
 export function isScram(mechanism: string): mechanism is ScramMechanism {
   return Object.hasOwn(SCRAM_MECHANISMS, mechanism)
 }
@@ -29,12 +38,12 @@ export function scramMechanismOf(type: number): ScramMechanism | undefined {
 }
 
 /** 130 bits in base 36, the form of Java's salts, so that a salt does not show who made it. */
-export function newSalt(entropy: Buffer = randomBytes(17)): Buffer {
+export function newSalt(entropy: Buffer = crypto().randomBytes(17)): Buffer {
   return Buffer.from(BigInt.asUintN(130, BigInt(`0x${entropy.toString('hex')}`)).toString(36))
 }
 
 export function newNonce(): string {
-  return randomBytes(18).toString('hex')
+  return crypto().randomBytes(18).toString('hex')
 }
 
 /** Runs off the main thread. */
@@ -46,7 +55,9 @@ export function saltPassword(
 ): Promise<Buffer> {
   const { digest, keyBytes } = SCRAM_MECHANISMS[mechanism]
   return new Promise((resolve, reject) => {
-    pbkdf2(password, salt, iterations, keyBytes, digest, (error, key) => (error ? reject(error) : resolve(key)))
+    crypto().pbkdf2(password, salt, iterations, keyBytes, digest, (error, key) =>
+      error ? reject(error) : resolve(key),
+    )
   })
 }
 
@@ -79,7 +90,7 @@ export function serverSignature(mechanism: ScramMechanism, serverKey: Uint8Array
 
 /** Takes the same time wherever the two differ. */
 export function isSameSecret(one: Uint8Array, other: Uint8Array): boolean {
-  return one.length === other.length && timingSafeEqual(one, other)
+  return one.length === other.length && crypto().timingSafeEqual(one, other)
 }
 
 export function escapeName(name: string): string {
@@ -92,11 +103,11 @@ export function unescapeName(escaped: string): string | undefined {
 }
 
 function hmac(mechanism: ScramMechanism, key: Uint8Array, text: string): Buffer {
-  return createHmac(SCRAM_MECHANISMS[mechanism].digest, key).update(text).digest()
+  return crypto().createHmac(SCRAM_MECHANISMS[mechanism].digest, key).update(text).digest()
 }
 
 function hash(mechanism: ScramMechanism, bytes: Uint8Array): Buffer {
-  return createHash(SCRAM_MECHANISMS[mechanism].digest).update(bytes).digest()
+  return crypto().createHash(SCRAM_MECHANISMS[mechanism].digest).update(bytes).digest()
 }
 
 function xor(one: Buffer, other: Buffer): Buffer {
