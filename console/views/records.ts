@@ -78,7 +78,7 @@ export function showRecords({ root, query, signal }: Visit, topic: TopicDetail):
 
 function placeIn(query: URLSearchParams): Place {
   const at = query.get('at')
-  if (at === 'offset' || at === 'time') return { at, value: Number(query.get('value')) || 0 }
+  if (at === 'offset' || at === 'time') return { at, value: Math.max(0, Math.trunc(Number(query.get('value'))) || 0) }
   return { at: at === 'start' ? 'start' : 'end' }
 }
 
@@ -209,7 +209,11 @@ class RecordList {
     const left = beyond[this.direction]
     if (isLive) return emptyState('Waiting for records', 'They appear here as they are committed.')
     if (left > 0) return emptyState('Nothing so far', `The search has paused with ${plural(left, 'offset')} to go.`)
-    if (filter) return emptyState('No record matches', 'The filter looks for plain text, in any case.')
+    if (filter)
+      return emptyState(
+        'No record matches',
+        'The filter looks for plain text, in any case. JSON has no spaces: "age":21',
+      )
     if (beyond.older + beyond.newer > 0) return emptyState('No records this way', 'Page back, or start from elsewhere.')
     const command = `odradek cat produce ${this.topic} records.json`
     return emptyState('No records yet', 'Produce one here, from a client or in a terminal.', command)

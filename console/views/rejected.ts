@@ -17,7 +17,9 @@ export function showRejected({ root, query, signal }: Visit): void {
   function draw(page: Page<RejectionRow>): Child[] {
     if (page.total > 0) return [...page.items.map(cardOf), pager(page, view.refresh)]
     if (currentAddress().query.has('search')) return [emptyState('No rejection matches', 'Try less of the text.')]
-    const advice = "When a record breaks its topic's schema or limits, this shows who sent it and what was wrong."
+    const advice =
+      "When a client's record breaks its topic's schema or limits, this shows who sent it and what was wrong. " +
+      'The form and odradek cat check records before they send them.'
     return [emptyState('Nothing has been rejected', advice)]
   }
 }
