@@ -1,6 +1,6 @@
 import { realClock, type Timer } from '../base/clock.js'
 import { messageOf } from '../base/errors.js'
-import { StorageError } from '../storage/storage-error.js'
+import { asStorageError, StorageError } from '../storage/storage-error.js'
 import type { Contents, Sharing, Store } from '../storage/store.js'
 import type { Peers } from './cluster/form-cluster.js'
 import { WantedTopics } from './cluster/wanted-topics.js'
@@ -8,7 +8,7 @@ import { rateLimited } from './logging/rate-limit.js'
 import { buildServices, type Environment, type Services } from './services.js'
 import { buildStandbyView, isFollowed, type Relay, type View } from './standby-view.js'
 import { AppendBackoff } from './state/append-backoff.js'
-import { asStorageError, Journal } from './state/journal.js'
+import { Journal } from './state/journal.js'
 import { Snapshot } from './state/snapshot.js'
 
 /** A store that keeps failing is opened again this often at most, since each opening replays its state. */

@@ -1,3 +1,5 @@
+import { messageOf } from '../base/errors.js'
+
 /**
  * What the caller can do about a failure.
  *
@@ -17,4 +19,9 @@ export class StorageError extends Error {
     super(message, options)
     this.kind = kind
   }
+}
+
+/** A medium, or a store that a user wrote, may throw anything. It counts as `unavailable`, so it is tried again. */
+export function asStorageError(error: unknown): StorageError {
+  return error instanceof StorageError ? error : new StorageError('unavailable', messageOf(error), { cause: error })
 }

@@ -1,5 +1,4 @@
-import { messageOf } from '../../base/errors.js'
-import { StorageError } from '../../storage/storage-error.js'
+import { asStorageError, StorageError } from '../../storage/storage-error.js'
 import type { Lend, LogId, Store } from '../../storage/store.js'
 import type { AppendBackoff } from './append-backoff.js'
 import type { Draft } from './draft.js'
@@ -113,11 +112,6 @@ export class Journal {
     if (!this.refusal) this.options.logReadFailure?.(`A read failed: ${error.message}`)
     throw error
   }
-}
-
-/** A store that a user wrote may throw anything. */
-export function asStorageError(error: unknown): StorageError {
-  return error instanceof StorageError ? error : new StorageError('unavailable', messageOf(error), { cause: error })
 }
 
 function alreadyReported(): void {}

@@ -4,7 +4,7 @@ import type { Dialect } from '../dialect-types.js'
 import { JsonDocument } from '../json-document.js'
 import { documentOf, type StandaloneSchema } from '../registered.js'
 import { sortedJson } from '../sorted-json.js'
-import { type AvroType, PRIMITIVES } from './avro-type.js'
+import { type AvroType, isPrimitive } from './avro-type.js'
 import { compareAvro } from './compare-avro.js'
 import { compileAvro } from './compile-avro.js'
 import { AvroParser } from './parse-avro.js'
@@ -37,10 +37,6 @@ export function avroDialect(): Dialect {
 function typeOf(schema: StandaloneSchema): AvroType {
   const { file, text, references } = documentOf(schema)
   return new AvroParser(new JsonDocument(file, text), references).parse()
-}
-
-function isPrimitive(name: unknown): boolean {
-  return (PRIMITIVES as readonly unknown[]).includes(name)
 }
 
 /** One spelling for each name and primitive, with every other attribute kept. */

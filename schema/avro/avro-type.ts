@@ -71,3 +71,7 @@ export function withoutNamespace(name: string): string {
 export function logicalOf(type: AvroType): Logical | undefined {
   return 'logical' in type ? type.logical : undefined
 }
+
+export function isPrimitive(name: unknown): name is PrimitiveType['kind'] {
+  return (PRIMITIVES as readonly unknown[]).includes(name)
+}

@@ -7,9 +7,9 @@ import type { SchemaError } from '../schema-error.js'
 import {
   type AvroField,
   type AvroType,
+  isPrimitive,
   nameOf,
   PRIMITIVES,
-  type PrimitiveType,
   type RecordType,
   withoutNamespace,
 } from './avro-type.js'
@@ -190,10 +190,6 @@ function refuseRepeats(names: readonly string[], place: Place, subject: string):
     if (seen.has(name)) throw fault(enter(place, index), `${subject} "${name}" twice`)
     seen.add(name)
   }
-}
-
-function isPrimitive(name: unknown): name is PrimitiveType['kind'] {
-  return (PRIMITIVES as readonly unknown[]).includes(name)
 }
 
 function fullNameOf(schema: Attributes, place: Place): string {

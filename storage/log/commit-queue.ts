@@ -1,6 +1,5 @@
 import { afterPendingIo } from '../../base/clock.js'
-import { messageOf } from '../../base/errors.js'
-import { StorageError } from '../storage-error.js'
+import { asStorageError, StorageError } from '../storage-error.js'
 import type { Change } from '../store.js'
 import { applyFrame } from './apply-frame.js'
 import type { Catalog } from './catalog.js'
@@ -190,8 +189,4 @@ export class CommitQueue {
   private runPauses(): void {
     while (this.inFlight.length === 0 && this.pauses.length > 0) this.pauses.shift()!()
   }
-}
-
-export function asStorageError(error: unknown): StorageError {
-  return error instanceof StorageError ? error : new StorageError('unavailable', messageOf(error), { cause: error })
 }

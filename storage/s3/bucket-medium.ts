@@ -5,13 +5,13 @@ import { sharedAbort } from '../../base/s3/timing.js'
 import type { Checkpoint } from '../log/checkpoint.js'
 import type { Frame } from '../log/frame.js'
 import type { Medium, MediumListener, Placement, SegmentDraft } from '../log/medium.js'
-import { StorageError } from '../storage-error.js'
+import { asStorageError, StorageError } from '../storage-error.js'
 import { BlockCache } from './block-cache.js'
 import { Chore } from './chore.js'
 import { keyOfSegment, objectKey, type Position, segmentNumber } from './layout.js'
 import type { Lease } from './lease.js'
 import { type MembersFeed, Roster } from './roster.js'
-import { Displaced, damagedObject, runError } from './s3-errors.js'
+import { Displaced, damagedObject } from './s3-errors.js'
 import type { Participant } from './settings.js'
 import { Trash } from './trash.js'
 import { encodeOpen, fillSlot, readCheckpoint, slotKey, WalReader } from './wal.js'
@@ -94,8 +94,8 @@ export class BucketMedium implements Medium {
       await this.fill(position, bytes)
     } catch (error) {
       // The write may yet land, so the slot can be neither used again nor skipped: this epoch is over.
-      this.interrupt(runError(error))
-      throw runError(error)
+      this.interrupt(asStorageError(error))
+      throw asStorageError(error)
     }
     this.cache.add(segment, bytes)
     this.storedEarly.add(sequence)
@@ -198,12 +198,12 @@ export class BucketMedium implements Medium {
       await requests.put(key, body, 'nothing')
     } catch (error) {
       this.trash.add(key)
-      throw runError(error)
+      throw asStorageError(error)
     }
   }
 
   private guard<T>(request: Promise<T>): Promise<T> {
-    return request.catch((error) => Promise.reject(runError(error)))
+    return request.catch((error) => Promise.reject(asStorageError(error)))
   }
 
   private startRollCall(listener: MediumListener): Promise<void> {

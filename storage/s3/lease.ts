@@ -2,10 +2,10 @@ import type { Timer } from '../../base/clock.js'
 import type { Bucket } from '../../base/s3/bucket.js'
 import { Requests } from '../../base/s3/requests.js'
 import { sharedAbort } from '../../base/s3/timing.js'
-import { StorageError } from '../storage-error.js'
+import { asStorageError, StorageError } from '../storage-error.js'
 import { MAX_EPOCH } from './layout.js'
 import { emptyRoot, type Root, type StoredRoot, writeRoot } from './root.js'
-import { Displaced, runError } from './s3-errors.js'
+import { Displaced } from './s3-errors.js'
 import type { Participant } from './settings.js'
 
 /** The owner stops this far into its lease, in case another machine's clock runs faster. */
@@ -137,7 +137,7 @@ export class Lease {
       this.renewedAt = sentAt
       if (this.isHeld) this.arm()
     })
-    const settled = written.catch((error) => this.lose(runError(error)))
+    const settled = written.catch((error) => this.lose(asStorageError(error)))
     this.lastWrite = settled
     return settled
   }

@@ -1,15 +1,10 @@
-import { messageOf } from '../../base/errors.js'
 import { BucketError } from '../../base/s3/bucket.js'
-import { StorageError } from '../storage-error.js'
+import { asStorageError, StorageError } from '../storage-error.js'
 
 /** For a store that is being opened, where the user can still fix a setting. */
 export function startError(error: unknown): StorageError {
   const isLasting = error instanceof BucketError && !error.isTransient
-  return isLasting ? new StorageError('unsupported', error.message) : runError(error)
-}
-
-export function runError(error: unknown): StorageError {
-  return error instanceof StorageError ? error : new StorageError('unavailable', messageOf(error), { cause: error })
+  return isLasting ? new StorageError('unsupported', error.message) : asStorageError(error)
 }
 
 export function damagedObject(name: string, key: string, fault: string): StorageError {

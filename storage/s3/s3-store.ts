@@ -4,7 +4,7 @@ import { type Bucket, BucketError } from '../../base/s3/bucket.js'
 import { type Patience, Requests } from '../../base/s3/requests.js'
 import { realTiming, sharedAbort, type Timing } from '../../base/s3/timing.js'
 import { LogStore } from '../log/log-store.js'
-import { StorageError } from '../storage-error.js'
+import { asStorageError, StorageError } from '../storage-error.js'
 import type { Change, Contents, Lend, LogId, OpenOptions, Store } from '../store.js'
 import { BucketMedium } from './bucket-medium.js'
 import { bucketPolicy } from './bucket-policy.js'
@@ -12,7 +12,7 @@ import { Candidate } from './candidate.js'
 import type { Lease } from './lease.js'
 import { probeBucket } from './probe.js'
 import { MembersFeed } from './roster.js'
-import { Displaced, runError, startError } from './s3-errors.js'
+import { Displaced, startError } from './s3-errors.js'
 import { type BucketSettings, defaultSettings, type Participant, RENEWAL_SHARE } from './settings.js'
 
 /** Short, so that a wrong endpoint is reported soon, and a standby's look at `root` is never stuck for long. */
@@ -67,7 +67,7 @@ class S3Store implements Store {
       } catch (error) {
         if (!this.term) this.bucket.disconnect()
         // Settings that have worked once may work again, as when credentials are renewed.
-        throw this.hasOwned ? runError(error) : startError(error)
+        throw this.hasOwned ? asStorageError(error) : startError(error)
       } finally {
         this.openings.delete(cancel)
         signal?.removeEventListener('abort', cancel)
